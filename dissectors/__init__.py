@@ -1,0 +1,1 @@
+"""Scapy layers. They hold no keys, do no I/O and import nothing from wizesniff."""

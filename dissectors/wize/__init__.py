@@ -1,0 +1,1 @@
+"""Scapy layers of the Wize LAN protocol and its common application layers."""

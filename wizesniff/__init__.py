@@ -1,0 +1,1 @@
+"""Sniffer and dissector for Wize."""

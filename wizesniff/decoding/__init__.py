@@ -1,0 +1,1 @@
+"""From bytes as heard to verified frames."""

@@ -1,0 +1,99 @@
+"""What a source yields: frames as heard, and what else happened while it listened."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+
+class Problem(NamedTuple):
+    """A departure from the specification, or a doubt about the input. Programs may rely on `code`."""
+
+    code: str
+    text: str
+
+
+class Radio(NamedTuple):
+    """What the receiver knew about a frame."""
+
+    channel: int | None = None
+    modulation: str | None = None
+    rssi_dbm: float | None = None
+    freq_offset_hz: int | None = None
+    level_dbfs: float | None = None
+    snr_db: float | None = None
+    offset_s: float | None = None
+    """The end of the frame, counted from the start of a recording."""
+    receiver: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The first four are in every record; the others only where a receiver gave them."""
+        record = {"channel": self[0], "modulation": self[1], "rssi_dbm": self[2], "freq_offset_hz": self[3]}
+        if self[4:] != (None, None, None, None):
+            extras = zip(self._fields[4:], self[4:], strict=True)
+            return record | {name: value for name, value in extras if value is not None}
+        return record
+
+
+class Framing(NamedTuple):
+    """What a source is known to do to frames. A CRC or hash that verifies overrules it."""
+
+    crc: Literal["unknown", "present", "absent"] = "unknown"
+    length: Literal["unknown", "kept", "rewritten", "missing"] = "unknown"
+    """`rewritten`: the first byte counts the bytes that follow it here, not those on air."""
+    trailing: int = 0
+    """Bytes that the source appends, such as an RSSI."""
+    deciphered: bool = False
+    """The source may have deciphered the application bytes in place, so that no check can verify."""
+
+
+@dataclass(slots=True)
+class RawFrame:
+    data: bytes
+    time: float | None = None
+    """The end of the frame, in Unix seconds."""
+    radio: Radio = Radio()
+    framing: Framing = Framing()
+    problems: tuple[Problem, ...] = ()
+    protocol: Literal["wize", "g3", "echonet"] = "wize"
+    link_type: int | None = None
+    """The pcap link type of a frame that is not Wize."""
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """One line for standard error."""
+
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """Progress or levels: shown only on a terminal, and replaced by the next one."""
+
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """A time in which the receiver could not hear, in Unix seconds."""
+
+    start: float
+    end: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Skipped:
+    """Lines that held no frame."""
+
+    lines: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Idle:
+    """Nothing arrived. Live sources yield some event every IDLE_PERIOD_S, so that timers can run."""
+
+
+IDLE_PERIOD_S = 0.2
+
+Event = RawFrame | Notice | Status | Gap | Skipped | Idle

@@ -1,0 +1,1 @@
+"""Hashes and cipher on bytes, and the key ring."""

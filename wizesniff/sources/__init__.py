@@ -1,0 +1,1 @@
+"""Where frames come from: one file per radio or file format."""
