@@ -1,0 +1,73 @@
+"""The options of the software receiver, which `live` and every command that reads files share."""
+
+import argparse
+import math
+
+from wizesniff.sdr import naming
+
+_MOST_PPM = 1000
+_MOST_GAIN_DB = 60
+
+
+def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
+    group = parser.add_argument_group("RTL-SDR and IQ samples" if live else "IQ recordings")
+    from_file = "from the file's name or metadata"
+    group.add_argument(
+        "--sample-rate",
+        type=sample_rate,
+        metavar="RATE",
+        help=f"samples a second, such as 1.024M (default: {'250k for a dongle' if live else from_file})",
+    )
+    group.add_argument(
+        "--center",
+        type=center,
+        metavar="FREQ",
+        help=f"the tuned frequency (default: {'169.4375M' if live else from_file})",
+    )
+    group.add_argument(
+        "--sample-format",
+        choices=naming.RAW_FORMATS,
+        help="of standard input (default: cu8)" + ("" if live else ", or of a file whose name does not say"),
+    )
+    if live:
+        group.add_argument("--gain", type=_gain, metavar="DB", help="tuner gain, or auto (the default)")
+    group.add_argument("--ppm", type=_ppm, help="the error of the dongle's crystal, as for rtl_sdr -p")
+    group.add_argument(
+        "--show-bad-crc",
+        action="store_true",
+        default=None,
+        help="also show frames with a good sync word and a bad CRC",
+    )
+    group.add_argument("--save-iq", metavar="DIR", help="save the samples around each frame in this folder")
+
+
+def sample_rate(text: str) -> float:
+    value = naming.hertz(text)
+    if not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a rate; write it as 250k, 1.024M or 2400000")
+    return value
+
+
+def center(text: str) -> float:
+    value = naming.hertz(text)
+    if not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency; write it as 169.4375M or 169437500")
+    return value * 1e6 if value < 1000 else value
+
+
+def _gain(text: str) -> float | None:
+    return None if text.lower() == "auto" else _number(text, 0, _MOST_GAIN_DB)
+
+
+def _ppm(text: str) -> float:
+    return _number(text, -_MOST_PPM, _MOST_PPM)
+
+
+def _number(text: str, lowest: int, highest: int) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not lowest <= value <= highest:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from {lowest} to {highest}")
+    return value

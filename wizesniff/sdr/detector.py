@@ -1,0 +1,93 @@
+"""Finds where a lead-in may be, in every lane and modulation, without knowing carrier or deviation.
+
+Each sample is multiplied by the conjugate of the one 104 us before. Tones at +-2.4 kHz become +-j, and a
+carrier error only turns the whole pattern, so the size of a correlation finds the lead-in and its angle
+gives the carrier. The preamble is cheap to look for everywhere; the sync word only where that fits.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from wizesniff.sdr.channelizer import LANE_RATE, LANE_SPACING_HZ
+from wizesniff.sdr.waveform import LEAD_IN, PREAMBLE, Modulation, Reals, Samples, lead_in
+
+_LAG = 2
+_RATE = LANE_RATE // _LAG
+REACH = (LEAD_IN + 1) * LANE_RATE // 2400
+"""Samples that `find` needs after the last start that it tries."""
+
+# The least share of the variance that the pattern must explain.
+_PREAMBLE_FIT = 0.3
+_LEAD_IN_FIT = 0.42
+_MOST_OFFSET_HZ = 0.65 * LANE_SPACING_HZ
+
+_PATTERNS = np.stack([lead_in(format_a) - lead_in(format_a).mean() for format_a in (False, True)], axis=1)
+_PATTERNS = (_PATTERNS / np.linalg.norm(_PATTERNS, axis=0)).astype(np.complex64)
+
+
+class Candidate(NamedTuple):
+    strength: float
+    lane: int
+    start: int
+    """The sample at which the preamble starts."""
+    modulation: Modulation
+    format_a: bool
+    inverted: bool
+    """A one is the lower tone."""
+    offset_hz: float
+    """The carrier, roughly, from the middle of the lane."""
+
+
+def find(lanes: Samples, modulations: Iterable[Modulation]) -> list[Candidate]:
+    """Strongest first. One frame gives several, in neighbouring lanes and samples."""
+    turns = lanes[:, _LAG:] * lanes[:, :-_LAG].conj()
+    turns = turns[:, 0::2] + turns[:, 1::2]
+    starts = (lanes.shape[1] - REACH) // _LAG
+    found = [hit for modulation in modulations for hit in _find(turns, starts, modulation)]
+    return sorted(found, key=lambda candidate: -candidate.strength)
+
+
+def _find(turns: Samples, starts: int, modulation: Modulation) -> Iterable[Candidate]:
+    step = _RATE // modulation.symbol_rate
+    # All lanes as one row, since numpy is fastest so. What runs over a lane's end is dropped below.
+    row = turns.ravel()
+    symbols = row[: 1 - step] + row[1 : len(row) + 2 - step]
+    for shift in range(2, step):
+        symbols += row[shift : len(row) + 1 - step + shift]
+    places = _preambles(symbols, step)
+    places = places[places % turns.shape[1] < starts]
+
+    heard = symbols[places[:, None] + step * np.arange(LEAD_IN)]
+    heard -= heard.mean(axis=1, keepdims=True)
+    both = heard @ _PATTERNS
+    format_a = np.abs(both[:, 1]) > np.abs(both[:, 0])
+    match = np.where(format_a, both[:, 1], both[:, 0])
+    inverted = match.imag < 0
+    offsets = np.angle(match * np.where(inverted, 1j, -1j)) * (_RATE / (2 * math.pi))
+    explained = _power(match)
+    good = (explained > _LEAD_IN_FIT * _power(heard).sum(axis=1)) & (np.abs(offsets) < _MOST_OFFSET_HZ)
+    columns = (explained / step**2, places, format_a, inverted, offsets)
+    for strength, place, is_a, is_inverted, offset in zip(*(c[good].tolist() for c in columns), strict=True):
+        lane, start = divmod(place, turns.shape[1])
+        yield Candidate(strength, lane, start * _LAG + 1, modulation, is_a, is_inverted, offset)
+
+
+def _preambles(symbols: Samples, step: int) -> np.ndarray:
+    """Where the next 16 symbols alternate."""
+    # Sums over every other symbol, by doubling.
+    sums, energy = symbols, _power(symbols)
+    for span in (2 * step, 4 * step, 8 * step):
+        sums = sums[:-span] + sums[span:]
+        energy = energy[:-span] + energy[span:]
+    even, odd = sums[:-step], sums[step:]
+    variance = PREAMBLE * (energy[:-step] + energy[step:]) - _power(even + odd)
+    return np.flatnonzero(_power(even - odd) > _PREAMBLE_FIT * variance)
+
+
+def _power(values: Samples) -> Reals:
+    size: Reals = np.abs(values)
+    size *= size
+    return size
