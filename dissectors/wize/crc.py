@@ -31,3 +31,17 @@ def has_two_blocks(frame: bytes) -> bool:
 def frame_crc_ok(frame: bytes) -> bool:
     """Checks an exchange frame from its L-field to its CRC, in either format."""
     return ends_in_crc(frame) or (has_two_blocks(frame) and ends_in_crc(frame[FIRST_BLOCK + CRC_SIZE :]))
+
+
+def format_a_size(length_field: int) -> int:
+    """Format A counts no CRC in its L-field, and has one after 10 bytes and then after every 16."""
+    return 1 + length_field + CRC_SIZE * (1 + -(-(length_field - 9) // 16))
+
+
+def is_format_a(frame: bytes) -> bool:
+    """Whether a frame has format A's size, and a good CRC on its first block."""
+    return len(frame) > 12 and len(frame) == format_a_size(frame[0]) and ends_in_crc(frame[:12])
+
+
+def format_a_crc_ok(frame: bytes) -> bool:
+    return all(ends_in_crc(frame[start : start + 18]) for start in range(12, len(frame), 18))
