@@ -1,1 +1,39 @@
-"""Sniffer and dissector for Wize."""
+"""Sniffer and dissector for Wize, the 169 MHz radio protocol of gas and water meters.
+
+Only what this module and `wizesniff.layers` export is public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wizesniff.api import decode, read
+    from wizesniff.errors import WizesniffError
+    from wizesniff.frame import Frame
+    from wizesniff.security.keyring import KeyRing
+    from wizesniff.security.sealing import seal
+
+__version__ = "0.1.0"
+
+__all__ = ["Frame", "KeyRing", "WizesniffError", "decode", "read", "seal"]
+
+# Imported on first use, so that `--help` and Wireshark's queries do not wait for Scapy.
+_HOMES = {
+    "Frame": "frame",
+    "KeyRing": "security.keyring",
+    "WizesniffError": "errors",
+    "decode": "api",
+    "read": "api",
+    "seal": "security.sealing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wizesniff' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"wizesniff.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -45,13 +45,17 @@ class Framing(NamedTuple):
     """The source may have deciphered the application bytes in place, so that no check can verify."""
 
 
+NO_RADIO = Radio()
+UNKNOWN_FRAMING = Framing()
+
+
 @dataclass(slots=True)
 class RawFrame:
     data: bytes
     time: float | None = None
     """The end of the frame, in Unix seconds."""
-    radio: Radio = Radio()
-    framing: Framing = Framing()
+    radio: Radio = NO_RADIO
+    framing: Framing = UNKNOWN_FRAMING
     problems: tuple[Problem, ...] = ()
     protocol: Literal["wize", "g3", "echonet"] = "wize"
     link_type: int | None = None

@@ -1,0 +1,1 @@
+"""From frames to answers: conversations, statistics, firmware and conformance."""

@@ -1,0 +1,38 @@
+"""Shows each frame's fields beside its bytes."""
+
+import argparse
+
+from wizesniff.cli import options
+from wizesniff.errors import WizesniffError
+
+EXAMPLES = """\
+wizesniff decode 1d46b44c01500749010320200900010178000a03f90e6c3938a0ffb06869
+wizesniff decode "1D 46 B4 4C ..." --keys keys.csv --format json
+wizesniff decode --as echonet 108100000ef0010ef0017301d50401028801
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "frames", metavar="HEX", nargs="+", help="one frame: hex in any spelling, or a log line"
+    )
+    parser.add_argument(
+        "--as", dest="protocol", choices=("wize", "g3", "echonet"), default="wize", help="default: wize"
+    )
+    options.add_decoding(parser)
+    options.add_output(parser)
+    parser.set_defaults(verbose=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    from wizesniff.cli import session
+    from wizesniff.sources.pasted import parse_pasted
+
+    frames = []
+    for position, text in enumerate(args.frames, 1):
+        try:
+            frames.append(parse_pasted(text))
+        except WizesniffError as error:
+            raise WizesniffError(f"argument {position}: {error}") from None
+        frames[-1].protocol = args.protocol
+    return session.show(args, frames, options.decoder(args), live=False, sum_up=False)

@@ -1,0 +1,34 @@
+"""Captures and decodes frames until Ctrl-C."""
+
+import argparse
+
+from wizesniff.cli import options
+
+EXAMPLES = """\
+wizesniff live demo
+wizesniff live /dev/ttyUSB0 --keys keys.csv -w site.pcapng
+wizesniff live rtlsdr --format json
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="SOURCE", help="a serial port, rtlsdr[:N], rtl_tcp://HOST:PORT, - or demo"
+    )
+    options.add_decoding(parser)
+    output = options.add_output(parser)
+    output.add_argument("--table", action="store_true", help="a table of devices that updates, as in stats")
+    options.add_selection(parser)
+    options.add_source(parser, live=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    from wizesniff.cli import session
+    from wizesniff.sources.live import DEMO, listen
+
+    decoder = options.decoder(args)
+    if args.source == DEMO:
+        from wizesniff.simulate import demo
+
+        demo.add_keys(decoder.keys)
+    return session.show(args, listen(args.source, options.source_options(args)), decoder, live=True)

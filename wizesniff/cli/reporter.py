@@ -1,0 +1,48 @@
+"""Everything that goes to standard error while frames go by."""
+
+import shutil
+import sys
+from collections import Counter
+
+from wizesniff.events import Event, Gap, Notice, Skipped, Status
+from wizesniff.text import counted, printable
+from wizesniff.times import format_time
+
+
+class Reporter:
+    def __init__(self) -> None:
+        self.skipped_lines = 0
+        self.status_width = 0
+        """Not zero while a status is on the screen."""
+
+    def report(self, event: Event) -> None:
+        if isinstance(event, Skipped):
+            self.skipped_lines += event.lines
+        elif isinstance(event, Notice):
+            self.say(f"warning: {event.text}" if event.warning else event.text)
+        elif isinstance(event, Gap):
+            self.say(f"gap from {format_time(event.start)} to {format_time(event.end)}: {event.reason}")
+        elif isinstance(event, Status) and sys.stderr.isatty():
+            text = printable(event.text)[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{text:{self.status_width}}", end="", file=sys.stderr, flush=True)
+            self.status_width = len(text)
+
+    def say(self, text: str) -> None:
+        self.clear_status()
+        print(printable(text), file=sys.stderr, flush=True)
+
+    def clear_status(self) -> None:
+        if self.status_width:
+            print(f"\r{'':{self.status_width}}\r", end="", file=sys.stderr, flush=True)
+            self.status_width = 0
+
+    def sum_up(self, tally: Counter[str], hidden: int = 0) -> None:
+        """For example "33 frames: 32 verified, 1 bad Kmac; 2 other lines skipped"."""
+        text = counted(tally.total(), "frame")
+        if tally:
+            text += ": " + ", ".join(f"{count:,} {words}" for words, count in tally.most_common())
+        if hidden:
+            text += f"; {hidden:,} filtered out"
+        if self.skipped_lines:
+            text += f"; {counted(self.skipped_lines, 'other line')} skipped"
+        self.say(text)

@@ -1,0 +1,222 @@
+"""Turns frames as heard into verified, deciphered frames. A bad frame is a result, never an exception."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from dissectors.layer import Record
+from dissectors.wize.commands import KEY_COMMANDS
+from dissectors.wize.crc import CRC_SIZE, FIRST_BLOCK, ends_in_crc, has_two_blocks, is_format_a
+from dissectors.wize.data import APPLICATIONS, Data, DownloadBlock
+from dissectors.wize.exposure import KEY_MESSAGE_SIZES, exposed_span
+from dissectors.wize.llc import (
+    DOWNLOAD_LENGTH,
+    HEADER_SIZE,
+    MAX_EXCHANGE_LENGTH,
+    LLCDownload,
+    LLCFormatA,
+    is_download,
+)
+from dissectors.wize.message import FLOWS
+from dissectors.wize.parameters import PARAMETERS, Dictionary
+from dissectors.wize.pres import CI_EARLY, CI_WIZE, IN_CLEAR, PresDownload
+from dissectors.wize.reed_solomon import PARITY_SIZE
+from wizesniff.decoding.exchange import Layout, check_hashes, device_name, layout_of, read_llc
+from wizesniff.decoding.framing import SHORTEST_FRAME, WIZE_HEADER, CrcOption, repair, settle
+from wizesniff.decoding.messages import MessageReader
+from wizesniff.decoding.problems import problem
+from wizesniff.decoding.readers import reader
+from wizesniff.decoding.wize_frame import WizeFrame
+from wizesniff.events import Event, RawFrame
+from wizesniff.frame import Frame
+from wizesniff.security import hashes
+from wizesniff.security.aes import key_that_signed
+from wizesniff.security.keyring import KeyRing
+from wizesniff.security.masking import BytesWithKey
+
+if TYPE_CHECKING:
+    from wizesniff.g3.decoder import G3Decoder
+
+_OPENWIZE_INSTALL_APP = 0x02
+
+
+class Decoder:
+    """Decodes the frames of one run in order: it numbers them, and adds learned keys to its key ring."""
+
+    def __init__(
+        self,
+        keys: KeyRing | None = None,
+        *,
+        crc: CrcOption = "auto",
+        show_keys: bool = False,
+        dictionary: Dictionary = PARAMETERS,
+    ) -> None:
+        self.keys = KeyRing() if keys is None else keys
+        self._crc, self._show_keys, self._dictionary = crc, show_keys, dictionary
+        self._messages = MessageReader(self.keys, dictionary)
+        self._g3: G3Decoder | None = None
+        self._count = 0
+
+    def frames(self, events: Iterable[Event]) -> Iterator[Frame]:
+        """Decodes the frames among a source's events, and drops the rest."""
+        return (self.decode(event) for event in events if isinstance(event, RawFrame))
+
+    def decode(self, heard: RawFrame) -> Frame:
+        self._count += 1
+        if heard.protocol != "wize":
+            return self._decode_g3(heard)
+        raw, crc, whole, problems = heard.data, "ok", True, list(heard.problems)
+        size = len(raw)
+        if not (SHORTEST_FRAME <= size <= DOWNLOAD_LENGTH and raw[0] == size - 1 and ends_in_crc(raw)) or (
+            self._crc == "absent"
+        ):
+            raw, crc, assumed, whole = settle(raw, heard.framing, self._crc, self.keys)
+            problems += assumed
+        frame = WizeFrame(self._count, heard, raw, problems, self._dictionary)
+        frame.show_keys, frame.checks = self._show_keys, {"crc": crc}
+        if not whole:
+            self._read_malformed(frame)
+        elif is_download(raw) and (repair(raw[1:]) or crc != "ok"):
+            self._read_download(frame)
+        else:
+            self._read_link(frame, crc, heard.framing.deciphered)
+        return frame
+
+    def _decode_g3(self, heard: RawFrame) -> Frame:
+        if self._g3 is None:
+            from wizesniff.g3.decoder import G3Decoder
+
+            self._g3 = G3Decoder(self.keys, show_keys=self._show_keys)
+        return self._g3.decode(heard, self._count)
+
+    def _read_malformed(self, frame: WizeFrame) -> None:
+        frame.kind = "malformed"
+        if WIZE_HEADER.match(frame.raw):
+            frame.llc = read_llc(frame.raw + bytes(CRC_SIZE)) | {"crc": None}
+            frame.device = device_name(frame.llc)
+        _withhold(frame, exposed_span(frame.raw))
+
+    def _read_download(self, frame: WizeFrame) -> None:
+        raw, code_word = frame.raw, repair(frame.raw[1:])
+        frame.kind, frame.message = "download", "DOWNLOAD"
+        if raw[0] != DOWNLOAD_LENGTH:
+            frame.problems.append(problem("length_damaged", length=raw[0]))
+        if code_word is None:
+            frame.problems.append(problem("beyond_repair"))
+        sent = bytes([DOWNLOAD_LENGTH]) + (code_word or raw[1:])
+        corrected = 0 if sent[1:] == raw[1:] else sum(a != b for a, b in zip(sent[1:], raw[1:], strict=True))
+        frame.repaired = None if sent == raw else sent
+        frame.llc = llc = reader(LLCDownload)(sent)
+        llc["corrected_bytes"] = corrected
+        body = sent[: -LLCDownload.trailer_size()]
+        frame.pres = reader(PresDownload)(body[hashes.DOWNLOAD_HEADER_SIZE :])
+        candidates = self.keys.klog(llc["download_id"])
+        key = key_that_signed(candidates, hashes.klog_input(body), body[hashes.DOWNLOAD_KLOG])
+        frame.checks = {
+            "crc": "ok" if ends_in_crc(sent[:-PARITY_SIZE]) else "bad",
+            "rs": "failed" if code_word is None else "corrected" if corrected else "ok",
+            "klog": "ok" if key else "bad" if candidates else "no_key",
+        }
+        if key:
+            frame.plaintext = key.ctr(hashes.download_nonce(body), body[hashes.DOWNLOAD_MESSAGE])
+            frame.app_layer, frame.app = DownloadBlock, reader(DownloadBlock)(frame.plaintext)
+
+    def _read_link(self, frame: WizeFrame, crc: str, maybe_deciphered: bool) -> None:
+        raw = frame.raw
+        if crc != "absent" and raw[0] != len(raw) - 1 and is_format_a(raw):
+            frame.kind, frame.llc = "foreign", reader(LLCFormatA)(raw)
+            frame.device = device_name(frame.llc)
+            frame.problems.append(problem("format_a"))
+            return
+        if crc == "absent":
+            body, llc = raw, read_llc(raw + bytes(CRC_SIZE)) | {"crc": None}
+        else:
+            body, llc = raw[:-CRC_SIZE], read_llc(raw)
+        two_blocks = len(body) > FIRST_BLOCK and crc != "absent" and has_two_blocks(raw)
+        if two_blocks:
+            body = body[:FIRST_BLOCK] + body[FIRST_BLOCK + CRC_SIZE :]
+        frame.llc = llc
+        frame.device = device = device_name(llc)
+        if layout := layout_of(body):
+            if raw[0] > MAX_EXCHANGE_LENGTH:
+                frame.problems.append(problem("too_long", length=raw[0]))
+                frame.problems += [problem("two_crc_blocks")] * two_blocks
+            self._read_exchange(frame, body, layout, device, maybe_deciphered)
+            if llc["ci_field"] == CI_EARLY and not _a_hash_is_ok(frame):
+                frame.problems.append(problem("maybe_not_wize"))
+        else:
+            _read_other(frame, llc, body)
+        if crc == "bad":
+            frame.problems.append(problem("crc_bad_hash_ok" if _a_hash_is_ok(frame) else "crc_bad"))
+
+    def _read_exchange(
+        self, frame: WizeFrame, body: bytes, layout: Layout, device: str, maybe_deciphered: bool
+    ) -> None:
+        _, read_pres, rules, _, flow, departures = layout
+        frame.kind, frame.message = "exchange", flow
+        frame.pres = pres = read_pres(body[HEADER_SIZE:])
+        frame.problems += departures
+        key = check_hashes(body, rules, device, pres, self.keys, frame.checks)
+        sent, in_clear, damaged = (
+            body[rules.message],
+            pres["key_index"] == IN_CLEAR,
+            frame.checks["crc"] == "bad",
+        )
+        if in_clear:
+            frame.plaintext = sent
+        elif key and damaged and _c_field_is_damaged(frame.raw):
+            frame.problems.append(problem("c_field_damaged"))
+        elif key:
+            frame.plaintext = key.ctr(rules.nonce(body), sent)
+        odd = damaged or flow is None or (maybe_deciphered and frame.checks["crc"] != "ok")
+        if odd and (in_clear or not key) and _may_hold_key(sent, flow, in_clear):
+            _withhold(frame, range(rules.message.start + 1, rules.message.start + len(sent)))
+            if in_clear:
+                frame.plaintext = BytesWithKey.of(sent, range(1, len(sent)))
+        elif frame.plaintext is not None and flow == "DATA":
+            frame.app_layer = Data
+            frame.app = {
+                "data": frame.plaintext.hex(),
+                "application": APPLICATIONS.get(pres.get("app_id", -1)),
+            }
+        elif frame.plaintext is not None and flow:
+            self._messages.read(frame, flow, pres, frame.plaintext)
+            if flow.startswith("INST") and pres.get("app_id") == _OPENWIZE_INSTALL_APP:
+                frame.problems.append(problem("install_app_id"))
+            if in_clear and isinstance(frame.plaintext, BytesWithKey):
+                span, start = frame.plaintext.span, rules.message.start
+                frame.raw = BytesWithKey.of(frame.raw, range(start + span.start, start + span.stop))
+        elif flow is None and frame.plaintext and _may_hold_key(frame.plaintext, flow, False):
+            frame.plaintext = BytesWithKey.of(frame.plaintext, range(1, len(sent)))
+
+
+def _read_other(frame: WizeFrame, llc: Record, body: bytes) -> None:
+    """A whole frame that no Wize layout fits."""
+    frame.kind = "malformed" if llc["ci_field"] == CI_WIZE else "foreign"
+    if frame.kind == "malformed":
+        version = body[HEADER_SIZE] >> 5 if len(body) > HEADER_SIZE else 0
+        too_short = problem("too_short", size=len(body) - HEADER_SIZE, layer="the presentation layer")
+        frame.problems.append(problem("unknown_version", version=version) if version > 2 else too_short)
+    if frame.checks["crc"] == "bad" or FLOWS.get(llc["c_field"]) == "COMMAND":
+        _withhold(frame, exposed_span(frame.raw))
+
+
+def _a_hash_is_ok(frame: WizeFrame) -> bool:
+    return "ok" in (frame.checks.get("kmac"), frame.checks.get("kenc"))
+
+
+def _c_field_is_damaged(raw: bytes) -> bool:
+    """No hash of version 1 covers the C-field, so only the CRC can tell."""
+    return raw[1] not in FLOWS or any(ends_in_crc(raw[:1] + bytes([c_field]) + raw[2:]) for c_field in FLOWS)
+
+
+def _may_hold_key(message: bytes, flow: str | None, in_clear: bool) -> bool:
+    """For a frame in which the C-field, the key index or the command id may be the damaged byte."""
+    return len(message) in KEY_MESSAGE_SIZES and (
+        message[0] in KEY_COMMANDS or (in_clear and flow == "COMMAND")
+    )
+
+
+def _withhold(frame: WizeFrame, span: range | None) -> None:
+    if span:
+        frame.raw = BytesWithKey.of(frame.raw, span)
+        frame.problems.append(problem("key_withheld"))

@@ -1,0 +1,86 @@
+"""What each Wize hash covers, and the nonces. `body` is a frame from its L-field up to, not including, its CRC."""
+
+from functools import cache
+
+from dissectors.layer import Layer
+from dissectors.wize.llc import HEADER_SIZE, LLCDownload, LLCExchange
+from dissectors.wize.pres import IN_CLEAR, PresAnyExchange, PresDownload, PresExchangeV0
+from wizesniff.security.aes import aes
+
+_ZEROS = bytes(8)
+
+
+def _place(layer: type[Layer], name: str, base: int = 0) -> slice:
+    """Where a field lies in a body. Those behind the payload count from the end."""
+    field, offset = next(span for span in layer.spans() if span[0].name == name)
+    start = offset - layer.fixed_size() if field in layer.trailer_fields() else base + offset
+    return slice(start, start + (field.size or 0) or None)
+
+
+_C_FIELD = _place(LLCExchange, "c_field")
+_ADDRESS = slice(_place(LLCExchange, "manufacturer").start, _place(LLCExchange, "device_type").stop)
+
+
+class ExchangeHashes:
+    """The rules for one form of PRES-EXCHANGE."""
+
+    def __init__(self, pres: type[PresAnyExchange]) -> None:
+        self._version_0 = issubclass(pres, PresExchangeV0)
+        self._counter = _place(pres, "counter", HEADER_SIZE)
+        self.message = slice(HEADER_SIZE + pres.fixed_size() - pres.trailer_size(), -pres.trailer_size())
+        self.kmac = _place(pres, "hash_kmac")
+        has_kenc = any(field.name == "hash_kenc" for field in pres.trailer_fields())
+        self.kenc = _place(pres, "hash_kenc") if has_kenc else None
+
+    def kenc_input(self, body: bytes) -> bytes:
+        # Version 1: M | A | counter | 6 zeros | L7 as sent. Version 0: every byte before the hash.
+        if self._version_0:
+            return body[: self.message.stop]
+        return body[_ADDRESS] + body[self._counter] + _ZEROS[:6] + body[self.message]
+
+    def kmac_input(self, body: bytes) -> bytes:
+        # Version 1: M | A | 8 zeros | L6 up to the hash. Version 0: every byte before the hash.
+        if self._version_0:
+            return body[: self.kmac.start]
+        return body[_ADDRESS] + _ZEROS + body[HEADER_SIZE : self.kmac.start]
+
+    def nonce(self, body: bytes) -> bytes:
+        # M | A | counter | C | a zero
+        return body[_ADDRESS] + body[self._counter] + body[_C_FIELD] + b"\0"
+
+    def seal(self, clear: bytes, key_index: int, kmac: bytes, kenc: bytes) -> bytes:
+        """Enciphers a body and fills in its hashes."""
+        body = bytearray(clear)
+        if key_index != IN_CLEAR:
+            body[self.message] = aes(kenc).ctr(self.nonce(clear), clear[self.message])
+        if self.kenc:
+            body[self.kenc] = aes(kenc).cmac(self.kenc_input(bytes(body)))[: len(body[self.kenc])]
+        body[self.kmac] = aes(kmac).cmac(self.kmac_input(bytes(body)))[: len(body[self.kmac])]
+        return bytes(body)
+
+
+exchange_hashes = cache(ExchangeHashes)
+
+DOWNLOAD_HEADER_SIZE = LLCDownload.fixed_size() - LLCDownload.trailer_size()
+DOWNLOAD_KLOG = _place(PresDownload, "hash_klog")
+_DOWNLOAD_ID = _place(LLCDownload, "download_id")
+_BLOCK_NUMBER = _place(PresDownload, "block", DOWNLOAD_HEADER_SIZE)
+DOWNLOAD_MESSAGE = slice(_BLOCK_NUMBER.stop, DOWNLOAD_KLOG.start)
+
+
+def klog_input(body: bytes) -> bytes:
+    # Id | version | block | L7 as sent
+    return body[_DOWNLOAD_ID.start : DOWNLOAD_KLOG.start]
+
+
+def download_nonce(body: bytes) -> bytes:
+    # Id | block | 6 zeros
+    return body[_DOWNLOAD_ID] + body[_BLOCK_NUMBER] + _ZEROS[:6]
+
+
+def seal_download(clear: bytes, klog: bytes) -> bytes:
+    """Enciphers a download body and fills in its hash."""
+    body = bytearray(clear)
+    body[DOWNLOAD_MESSAGE] = aes(klog).ctr(download_nonce(clear), clear[DOWNLOAD_MESSAGE])
+    body[DOWNLOAD_KLOG] = aes(klog).cmac(klog_input(bytes(body)))[: len(body[DOWNLOAD_KLOG])]
+    return bytes(body)

@@ -1,0 +1,20 @@
+"""What every output has in common."""
+
+from abc import ABC, abstractmethod
+
+from wizesniff.events import Gap
+from wizesniff.frame import Frame
+
+
+class Sink(ABC):
+    @abstractmethod
+    def write(self, frame: Frame) -> None: ...
+
+    def gap(self, gap: Gap) -> None:  # noqa: B027
+        """The receiver could not hear for a while."""
+
+    def flush(self) -> None:  # noqa: B027
+        """Called after each event of a live source, so also while nothing arrives."""
+
+    def close(self) -> None:
+        self.flush()

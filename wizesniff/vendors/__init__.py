@@ -1,0 +1,1 @@
+"""What manufacturers add: their parameters, and the applications inside DATA."""
