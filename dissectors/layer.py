@@ -113,6 +113,9 @@ class Item(Layer):
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes | None]:
         return b"", s
 
+    def mysummary(self) -> str:
+        return self.describe(self.record())
+
 
 class ListField(PacketListField):
     """Items up to the end of the layer, or `count` of them."""

@@ -12,10 +12,21 @@ if TYPE_CHECKING:
     from wizesniff.frame import Frame
     from wizesniff.security.keyring import KeyRing
     from wizesniff.security.sealing import seal
+    from wizesniff.vendors.applications import register_application
+    from wizesniff.wireshark.scripting import pyshark_capture
 
 __version__ = "0.1.0"
 
-__all__ = ["Frame", "KeyRing", "WizesniffError", "decode", "read", "seal"]
+__all__ = [
+    "Frame",
+    "KeyRing",
+    "WizesniffError",
+    "decode",
+    "pyshark_capture",
+    "read",
+    "register_application",
+    "seal",
+]
 
 # Imported on first use, so that `--help` and Wireshark's queries do not wait for Scapy.
 _HOMES = {
@@ -23,7 +34,9 @@ _HOMES = {
     "KeyRing": "security.keyring",
     "WizesniffError": "errors",
     "decode": "api",
+    "pyshark_capture": "wireshark.scripting",
     "read": "api",
+    "register_application": "vendors.applications",
     "seal": "security.sealing",
 }
 

@@ -11,6 +11,7 @@ from wizesniff.decoding.framing import CrcOption
 from wizesniff.errors import WizesniffError
 from wizesniff.events import Notice, RawFrame
 from wizesniff.frame import Frame
+from wizesniff.phy import modulation_named
 from wizesniff.security.keyring import KeyRing
 from wizesniff.sources.files import read_file
 from wizesniff.sources.options import SourceOptions
@@ -54,7 +55,10 @@ def read(
     What the command would warn of, a cut capture for one, becomes a Python warning.
     """
     decoder = _decoder(keys, crc, show_keys, dictionary)
-    options = SourceOptions(source_options.get("channel"), source_options.get("modulation"), source_options)
+    channel, modulation = source_options.get("channel"), source_options.get("modulation")
+    options = SourceOptions(
+        channel, modulation and modulation_named(modulation), source_options, decoder.keys
+    )
     for event in read_file(fspath(path), options):
         if isinstance(event, RawFrame):
             yield decoder.decode(event)

@@ -10,7 +10,7 @@ from wizesniff.frame import Frame
 from wizesniff.security.keyrows import parse_device
 
 _KINDS = ("EXCHANGE", "FOREIGN", "MALFORMED", "G3", "ECHONET")
-_WIZE_NAMES = {*(message.name for message in MESSAGES), *COMMANDS.values(), "CMDERROR", *_KINDS}
+_WIZE_NAMES = {*(message._name for message in MESSAGES), *COMMANDS.values(), "CMDERROR", *_KINDS}
 _OTHER_ADDRESS = re.compile(r"0X[0-9A-F]{4}|[0-9A-F]{16}|[0-9A-F]*[:.][0-9A-F:.]+")
 
 

@@ -31,7 +31,7 @@ def _add_fields(node: Node, layer: Layer, fields: list[AnyField], offset: int, s
         value = layer.getfieldval(field.name)
         if isinstance(field, ListField):
             for item in value:
-                text = item.describe(item.record()) or "unused"
+                text = item.mysummary() or "unused"
                 node.children.append(Node(item.name.lower(), text, offset, bytes(item).hex()))
                 offset += len(item)
         elif isinstance(field, BitsField):

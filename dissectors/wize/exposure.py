@@ -1,20 +1,33 @@
-"""Finds keys that lie open in frames too damaged or odd to decode, so that they can be masked all the same."""
+"""Finds keys that lie open in frames too damaged or odd to decode, so that they are masked all the same."""
 
 import re
 
-from dissectors.wize.commands import CommandAnnDownload, CommandWriteKey, CommandWriteKeyShort
+from dissectors.wize.commands import KEY_COMMANDS, CommandAnnDownload, CommandWriteKey, CommandWriteKeyShort
 
 KEY_MESSAGE_SIZES = {
     each.fixed_size() for each in (CommandWriteKey, CommandWriteKeyShort, CommandAnnDownload)
 }
 
-# The C-field of a command, the address, any CI, a version 1 or version 0 header, then WRITEKEY or ANNDOWNLOAD.
-_KEY_COMMAND = re.compile(rb"\x43.{9}(?:[\x20-\x5f].{4}|[\x00-\x1f].{2})[\x28\x30]", re.DOTALL)
+_COMMAND, _CONTROL_AT, _ID_AT, _OVERHEAD = 0x43, 11, 16, 25
+_LONGEST = max(KEY_MESSAGE_SIZES) + 2
+
+# A command's C-field, the address, any CI, a header of version 0 or 1, then the id of a command with a key.
+_KEY_COMMAND = re.compile(rb"\x43.{9}(?:.{3}|.{5})[\x28\x30]", re.DOTALL)
 
 
-def exposed_span(data: bytes) -> range | None:
-    """The bytes that follow what looks like the id of a command with a key, wherever the frame starts."""
-    match = _KEY_COMMAND.search(data)
-    if match is None:
+def exposed_span(data: bytes, *, anywhere: bool = False) -> range | None:
+    """The bytes behind what may be the id of WRITEKEY or ANNDOWNLOAD. One header byte may be damaged.
+
+    `data` starts at the L-field, unless the frame may start `anywhere` in it.
+    """
+    match = _KEY_COMMAND.search(data) if anywhere else _KEY_COMMAND.match(data, 1)
+    if match is None and not _has_size_and_one_sign(data):
         return None
-    return range(match.end(), min(match.end() + max(KEY_MESSAGE_SIZES), len(data))) or None
+    start = match.end() if match else _ID_AT + 1
+    return range(start, min(start + _LONGEST, len(data))) or None
+
+
+def _has_size_and_one_sign(data: bytes) -> bool:
+    if len(data) <= _ID_AT or data[0] - _OVERHEAD not in KEY_MESSAGE_SIZES:
+        return False
+    return data[_ID_AT] in KEY_COMMANDS or (data[1] == _COMMAND and data[_CONTROL_AT] & 0x0F == 0)

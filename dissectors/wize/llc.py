@@ -144,7 +144,7 @@ class LLCDownload(Layer):
 
     @property
     def corrected_bytes(self) -> int:
-        return sum(map(bool, self.state["damage"] or b""))
+        return sum(map(bool, (self.state["damage"] or b"")[1:]))
 
     def guess_payload_class(self, payload: bytes) -> type[Packet]:
         return PresDownload

@@ -175,12 +175,15 @@ class Parameter(ParameterId):
     fields_desc = [*ParameterId.fields_desc, ValueField()]
 
     @classmethod
-    def describe(cls, record: Record) -> str:
-        definition, value = PARAMETERS.get(record["id"]), record["value"]
+    def describe(cls, record: Record, dictionary: Dictionary = PARAMETERS) -> str:
+        definition, value = dictionary.get(record["id"]), record["value"]
         # A value that was cut short is hex text, which only fields of text values can word.
         if definition is None or isinstance(value, str):
             return f"{super().describe(record)}={value}"
         return f"{definition.name}={definition.field.text(value)}"
+
+    def mysummary(self) -> str:
+        return self.describe(self.record(), self.state["dictionary"])
 
     def record(self) -> Record:
         wire = self.getfieldval("value") or b""

@@ -134,8 +134,8 @@ def decoder(args: argparse.Namespace) -> Decoder:
     return Decoder(key_ring(args), crc=args.crc, show_keys=args.show_keys, dictionary=dictionary)
 
 
-def source_options(args: argparse.Namespace) -> SourceOptions:
-    return SourceOptions(args.channel, args.modulation, vars(args))
+def source_options(args: argparse.Namespace, keys: KeyRing | None = None) -> SourceOptions:
+    return SourceOptions(args.channel, args.modulation, vars(args), keys)
 
 
 def input_paths(args: argparse.Namespace) -> list[str | Path | None]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from dissectors.layer import Record
 from dissectors.wize.commands import KEY_COMMANDS
 from dissectors.wize.crc import CRC_SIZE, FIRST_BLOCK, ends_in_crc, has_two_blocks, is_format_a
-from dissectors.wize.data import APPLICATIONS, Data, DownloadBlock
+from dissectors.wize.data import DownloadBlock
 from dissectors.wize.exposure import KEY_MESSAGE_SIZES, exposed_span
 from dissectors.wize.llc import (
     DOWNLOAD_LENGTH,
@@ -20,6 +20,7 @@ from dissectors.wize.message import FLOWS
 from dissectors.wize.parameters import PARAMETERS, Dictionary
 from dissectors.wize.pres import CI_EARLY, CI_WIZE, IN_CLEAR, PresDownload
 from dissectors.wize.reed_solomon import PARITY_SIZE
+from wizesniff.decoding.data import read_data
 from wizesniff.decoding.exchange import Layout, check_hashes, device_name, layout_of, read_llc
 from wizesniff.decoding.framing import SHORTEST_FRAME, WIZE_HEADER, CrcOption, repair, settle
 from wizesniff.decoding.messages import MessageReader
@@ -93,7 +94,7 @@ class Decoder:
         if WIZE_HEADER.match(frame.raw):
             frame.llc = read_llc(frame.raw + bytes(CRC_SIZE)) | {"crc": None}
             frame.device = device_name(frame.llc)
-        _withhold(frame, exposed_span(frame.raw))
+        _withhold(frame, exposed_span(frame.raw, anywhere=True))
 
     def _read_download(self, frame: WizeFrame) -> None:
         raw, code_word = frame.raw, repair(frame.raw[1:])
@@ -156,37 +157,41 @@ class Decoder:
         frame.pres = pres = read_pres(body[HEADER_SIZE:])
         frame.problems += departures
         key = check_hashes(body, rules, device, pres, self.keys, frame.checks)
-        sent, in_clear, damaged = (
-            body[rules.message],
-            pres["key_index"] == IN_CLEAR,
-            frame.checks["crc"] == "bad",
-        )
-        if in_clear:
+        crc, sent = frame.checks["crc"], body[rules.message]
+        if pres["key_index"] == IN_CLEAR:
             frame.plaintext = sent
-        elif key and damaged and _c_field_is_damaged(frame.raw):
+        elif key and crc == "bad" and _c_field_is_damaged(frame.raw):
             frame.problems.append(problem("c_field_damaged"))
         elif key:
             frame.plaintext = key.ctr(rules.nonce(body), sent)
-        odd = damaged or flow is None or (maybe_deciphered and frame.checks["crc"] != "ok")
-        if odd and (in_clear or not key) and _may_hold_key(sent, flow, in_clear):
-            _withhold(frame, range(rules.message.start + 1, rules.message.start + len(sent)))
-            if in_clear:
-                frame.plaintext = BytesWithKey.of(sent, range(1, len(sent)))
-        elif frame.plaintext is not None and flow == "DATA":
-            frame.app_layer = Data
-            frame.app = {
-                "data": frame.plaintext.hex(),
-                "application": APPLICATIONS.get(pres.get("app_id", -1)),
-            }
-        elif frame.plaintext is not None and flow:
-            self._messages.read(frame, flow, pres, frame.plaintext)
-            if flow.startswith("INST") and pres.get("app_id") == _OPENWIZE_INSTALL_APP:
-                frame.problems.append(problem("install_app_id"))
-            if in_clear and isinstance(frame.plaintext, BytesWithKey):
-                span, start = frame.plaintext.span, rules.message.start
-                frame.raw = BytesWithKey.of(frame.raw, range(start + span.start, start + span.stop))
-        elif flow is None and frame.plaintext and _may_hold_key(frame.plaintext, flow, False):
-            frame.plaintext = BytesWithKey.of(frame.plaintext, range(1, len(sent)))
+        if flow is None or (crc != "ok" and (crc == "bad" or maybe_deciphered)):
+            _withhold_from_odd_exchange(frame, flow, sent, trusted=key is not None)
+        data = frame.plaintext
+        if data is None or flow is None or type(data) is BytesWithKey:
+            return
+        if flow == "DATA":
+            read_data(frame, pres.get("app_id"), data)
+            return
+        self._messages.read(frame, flow, pres, data)
+        if flow.startswith("INST") and pres.get("app_id") == _OPENWIZE_INSTALL_APP:
+            frame.problems.append(problem("install_app_id"))
+        if data is sent and isinstance(frame.plaintext, BytesWithKey):
+            span, start = frame.plaintext.span, rules.message.start
+            frame.raw = BytesWithKey.of(frame.raw, range(start + span.start, start + span.stop))
+
+
+def _withhold_from_odd_exchange(frame: WizeFrame, flow: str | None, sent: bytes, trusted: bool) -> None:
+    """`trusted`: HashKenc verifies, so the message starts where we think and is what its sender sent."""
+    data, in_clear = frame.plaintext, frame.plaintext is sent
+    if not trusted or (in_clear and flow != "COMMAND"):
+        _withhold(frame, exposed_span(frame.raw))
+    open_key = in_clear and isinstance(frame.raw, BytesWithKey)
+    if open_key and not _a_hash_is_ok(frame) and len(sent) not in KEY_MESSAGE_SIZES:
+        # Cut or shifted: what we took for hashes and CRC may be key bytes.
+        frame.kind, frame.message, frame.pres, frame.plaintext = "malformed", None, None, None
+        frame.llc, frame.checks = (frame.llc or {}) | {"crc": None}, {"crc": frame.checks["crc"]}
+    elif data and (open_key or (flow is None and data[0] in KEY_COMMANDS)):
+        frame.plaintext = BytesWithKey.of(data, range(1, len(data)))
 
 
 def _read_other(frame: WizeFrame, llc: Record, body: bytes) -> None:
@@ -207,13 +212,6 @@ def _a_hash_is_ok(frame: WizeFrame) -> bool:
 def _c_field_is_damaged(raw: bytes) -> bool:
     """No hash of version 1 covers the C-field, so only the CRC can tell."""
     return raw[1] not in FLOWS or any(ends_in_crc(raw[:1] + bytes([c_field]) + raw[2:]) for c_field in FLOWS)
-
-
-def _may_hold_key(message: bytes, flow: str | None, in_clear: bool) -> bool:
-    """For a frame in which the C-field, the key index or the command id may be the damaged byte."""
-    return len(message) in KEY_MESSAGE_SIZES and (
-        message[0] in KEY_COMMANDS or (in_clear and flow == "COMMAND")
-    )
 
 
 def _withhold(frame: WizeFrame, span: range | None) -> None:

@@ -153,7 +153,7 @@ def _by_hash(view: _View, framing: Framing, option: CrcOption, keys: KeyRing) ->
         if spare < 0 or not HEADER_SIZE < size < DOWNLOAD_LENGTH - 1:
             continue
         has_crc = spare >= CRC_SIZE and framing.crc != "absent"
-        if has_crc and view.has_length and length not in (size + 1, len(data) - 1):
+        if spare >= CRC_SIZE and view.has_length and length not in (size + 1, len(data) - 1):
             continue
         if (has_crc or option != "present") and a_hash_verifies(bytes([size + 1]) + data[1:size], keys):
             return view.with_failed_crc(size, option) if has_crc else view.without_crc(size)
@@ -177,13 +177,13 @@ def _enciphered_again(data: bytes, keys: KeyRing) -> Settled | None:
 def _likeliest(views: list[_View], framing: Framing) -> _View:
     literal = views[0]
     headless = next(view for view in views if not view.has_length)
-    if framing.length == "missing":
+    if framing.length == "missing" and not is_download(literal.data):
         return headless
     if WIZE_HEADER.match(literal.data):
         return literal
     if literal.data[0] not in (len(literal.data) - 1, len(literal.data) + 1) and views[1].after_sync:
         return views[1]
-    return headless if framing.length == "unknown" and WIZE_HEADER.match(headless.data) else literal
+    return headless if WIZE_HEADER.match(headless.data) else literal
 
 
 def _by_habit(view: _View, framing: Framing, option: CrcOption) -> Settled:
@@ -203,9 +203,9 @@ def _by_habit(view: _View, framing: Framing, option: CrcOption) -> Settled:
     elif length == size - 1 or (length < size - 1 and noise_may_follow):
         body_size = length - 1
     else:
-        return _broken(view)
+        body_size = 0
     if not HEADER_SIZE <= body_size < DOWNLOAD_LENGTH - absent:
-        return _broken(view)
+        return _broken(view._replace(data=view.data[:size]))
     return view.without_crc(body_size) if absent else view.with_failed_crc(body_size, option)
 
 

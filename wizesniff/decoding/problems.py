@@ -39,6 +39,7 @@ TEXTS = {
     "parameter_unsplit": "the size of parameter {id} is not known, so its value may include later parameters",
     "parameter_cut": "the value of {name} is cut short",
     "parameter_range": "{name} is out of its range",
+    "application_failed": "the application bytes were not fully read: {reason}",
     **dict(message.departure for message in MESSAGES if message.departure),
 }
 

@@ -6,17 +6,20 @@ from scapy.packet import Packet
 
 from dissectors.fields import SecretField
 from dissectors.layer import Layer, Record, Undecoded, Withheld, xor
+from dissectors.wize.commands import CommandWriteParameters
 from dissectors.wize.data import APPLICATIONS
 from dissectors.wize.llc import DEVICE_TYPES, LLCDownload, LLCExchange, dissect
 from dissectors.wize.message import FLOWS, Message
-from dissectors.wize.parameters import Dictionary
+from dissectors.wize.parameters import Dictionary, Parameter
 from dissectors.wize.pres import Pres
+from dissectors.wize.responses import ResponseReadParameters
 from wizesniff.decoding.readers import reader
 from wizesniff.events import Framing, Problem, RawFrame
 from wizesniff.frame import MASK, Frame, Node
 from wizesniff.security.masking import BytesWithKey, masked_hex
 from wizesniff.times import format_time
 from wizesniff.tree import layer_nodes
+from wizesniff.vendors.mbus import reading_text
 
 _SHOWN_DATA_DIGITS = 48
 
@@ -24,7 +27,7 @@ _SHOWN_DATA_DIGITS = 48
 class WizeFrame(Frame):
     """`llc`, `pres` and `app` are the record's objects of those names, or None."""
 
-    __slots__ = ("_dictionary", "_packet", "app", "app_layer", "llc", "pres", "repaired")
+    __slots__ = ("_dictionary", "_packet", "app", "app_layer", "llc", "pres", "repaired", "vendor_packet")
 
     def __init__(
         self, number: int, heard: RawFrame, raw: bytes, problems: list[Problem], dictionary: Dictionary
@@ -37,16 +40,21 @@ class WizeFrame(Frame):
         self.app: Record | None = None
         self.app_layer: type[Message] | None = None
         self.repaired: bytes | None = None
+        self.vendor_packet: Packet | None = None
         self._packet: Packet | None = None
 
     def mask_message_key(self) -> None:
         """Masks the key fields of `app`, and the same bytes of `plaintext`."""
-        if self.app_layer and self.app and self.plaintext:
-            for field, _ in self.app_layer.spans():
-                if isinstance(field, SecretField) and not self.show_keys:
-                    self.app[field.name] = MASK * (len(self.app[field.name]) // 2)
-            if span := self.app_layer.key_span(len(self.plaintext)):
-                self.plaintext = BytesWithKey.of(self.plaintext, span)
+        if self.app_layer and self.plaintext and (span := self.app_layer.key_span(len(self.plaintext))):
+            self.plaintext = BytesWithKey.of(self.plaintext, span)
+            self.app = self._app_with_key(self.show_keys)
+
+    def _app_with_key(self, show: bool) -> Record | None:
+        if self.app_layer is None:
+            return None
+        app = reader(self.app_layer)(self.plaintext)
+        secrets = (field.name for field, _ in self.app_layer.spans() if isinstance(field, SecretField))
+        return app if show else app | {name: MASK * (len(app[name]) // 2) for name in secrets}
 
     def to_dict(self, show_keys: bool | None = None) -> dict[str, Any]:
         raw, plaintext, timestamp = self.raw, self.plaintext, self.timestamp
@@ -73,11 +81,8 @@ class WizeFrame(Frame):
         for name, data in (("raw", self.raw), ("plaintext", self.plaintext)):
             if isinstance(data, BytesWithKey) and not show:
                 record[name] = masked_hex(data, data.span)
-        if self.app_layer and isinstance(self.plaintext, BytesWithKey):
-            record["app"] = app = reader(self.app_layer)(self.plaintext, self._dictionary)
-            for field, _ in self.app_layer.spans():
-                if isinstance(field, SecretField) and not show:
-                    app[field.name] = MASK * (len(app[field.name]) // 2)
+        if isinstance(self.plaintext, BytesWithKey):
+            record["app"] = self._app_with_key(show)
 
     def summary(self) -> str:
         llc, pres, app = self.llc, self.pres, self.app
@@ -92,14 +97,16 @@ class WizeFrame(Frame):
             return f"0x{llc['download_id']:06X} block {pres['block']}{repair}"
         words = f"#{pres['counter']}"
         if self.message == "DATA" and "app_id" in pres:
-            words += " " + (APPLICATIONS.get(pres["app_id"]) or f"application {pres['app_id']:02X}")
+            name = app["application"] if app else APPLICATIONS.get(pres["app_id"])
+            words += " " + (name or f"application {pres['app_id']:02X}")
         if self.plaintext is None:
             return f"{words} ciphered with key {pres['key_index']}"
         if app is None or self.app_layer is None:
             return f"{words} {len(self.plaintext)} bytes"
         if self.message == "DATA":
-            data = app["data"]
-            return f"{words} {data[:_SHOWN_DATA_DIGITS]}{'...' * (len(data) > _SHOWN_DATA_DIGITS)}".rstrip()
+            return f"{words} {_data_words(app)}".rstrip()
+        if self.app_layer in (CommandWriteParameters, ResponseReadParameters):
+            return f"{words} {', '.join(Parameter.describe(each, self._dictionary) for each in app['parameters'])}"
         return f"{words} {self.app_layer.describe(app)}".rstrip()
 
     @property
@@ -117,12 +124,10 @@ class WizeFrame(Frame):
             return unknown(raw)
         if self.repaired:
             packet: Packet = LLCDownload(self.repaired, damage=xor(raw, self.repaired))
-        elif self.kind == "malformed":
-            packet = LLCExchange(raw, has_crc=False)
         elif self.kind == "download" or "format_a" in dict(self.problems):
             packet = dissect(raw)
         else:
-            packet = LLCExchange(raw, has_crc=self.checks["crc"] != "absent")
+            packet = LLCExchange(raw, has_crc=self.llc["crc"] is not None)
         pres = packet.payload
         if self.pres is None or not isinstance(pres, Pres):
             return _with_payload(packet, packet, unknown, bytes(pres))
@@ -131,6 +136,9 @@ class WizeFrame(Frame):
             return _with_payload(packet, pres, Withheld, sent) if unknown is Withheld else packet
         if self.plaintext != sent:
             pres.state["keystream"] = xor(sent, self.plaintext)
+        if self.vendor_packet is not None:
+            pres.payload = self.vendor_packet.copy()
+            return packet
         layer: type[Layer] = self.app_layer or (
             Withheld if type(self.plaintext) is BytesWithKey else Undecoded
         )
@@ -138,13 +146,26 @@ class WizeFrame(Frame):
         return _with_payload(packet, pres, layer, bytes(self.plaintext), **state)
 
     def tree(self) -> list[Node]:
-        return layer_nodes(self._layers(), self.show_keys)
+        nodes = layer_nodes(self._layers(), self.show_keys)
+        readings = self.app.get("readings", ()) if self.app else ()
+        if readings:
+            nodes.append(Node("M-Bus", children=[Node("reading", reading_text(each)) for each in readings]))
+        return nodes
 
     def as_heard(self) -> RawFrame:
         crc_absent = self.checks["crc"] == "absent"
         return RawFrame(
             bytes(self.raw), self.timestamp, self.radio, Framing("absent" if crc_absent else "present")
         )
+
+
+def _data_words(app: Record) -> str:
+    if app.get("readings"):
+        return ", ".join(map(reading_text, app["readings"]))
+    if "fields" in app:
+        return ", ".join(f"{name}={value}" for name, value in app["fields"].items())
+    data: str = app["data"]
+    return data if len(data) <= _SHOWN_DATA_DIGITS else data[:_SHOWN_DATA_DIGITS] + "..."
 
 
 def _with_payload(packet: Packet, carrier: Packet, layer: type[Layer], data: bytes, **state: Any) -> Packet:
