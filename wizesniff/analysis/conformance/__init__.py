@@ -1,0 +1,1 @@
+"""Verdicts for the tests of the Wize conformance specification."""
