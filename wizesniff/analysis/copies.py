@@ -1,0 +1,38 @@
+"""Recognises one transmission that was heard more than once."""
+
+from collections import OrderedDict
+
+from wizesniff.analysis.heard import Heard, seconds_between
+
+SAME_RECEIVER_S = 2.0
+OTHER_RECEIVER_S = 60.0
+"""How far two receivers' clocks may differ."""
+MAX_REMEMBERED = 4096
+MAX_COPIES = 64
+
+
+class Copies:
+    def __init__(self) -> None:
+        self._recent: OrderedDict[bytes, Heard] = OrderedDict()
+
+    def is_copy(self, heard: Heard) -> bool:
+        """Notes a copy on its original."""
+        recent, body = self._recent, heard.frame.repaired[1:-2] if heard.frame.repaired else heard.body
+        original = recent.get(body)
+        if original and original.trust != "damaged" and _same_transmission(original, heard):
+            original.copies = (*original.copies, (heard.frame.radio.receiver, heard.end))[:MAX_COPIES]
+            return True
+        recent[body] = heard
+        if original:
+            recent.move_to_end(body)
+        elif len(recent) > MAX_REMEMBERED:
+            recent.popitem(last=False)
+        return False
+
+
+def _same_transmission(original: Heard, heard: Heard) -> bool:
+    apart = seconds_between(original, heard)
+    if apart is None or abs(apart) <= SAME_RECEIVER_S:
+        return True
+    receivers = (original.frame.radio.receiver, *(receiver for receiver, _ in original.copies))
+    return abs(apart) <= OTHER_RECEIVER_S and heard.frame.radio.receiver not in receivers
