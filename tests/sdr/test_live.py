@@ -4,13 +4,13 @@ import os
 import socket
 import struct
 import sys
-import threading
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 
 import pytest
 
 from tests.sdr import six
+from tests.sdr.loopback import server
 from tests.sdr.scenes import options, sort_out
 from wizesniff import sdr
 from wizesniff.errors import WizesniffError
@@ -18,29 +18,7 @@ from wizesniff.events import Gap, RawFrame, Status
 from wizesniff.sdr import links, live
 from wizesniff.sdr.sample_clock import SampleClock
 
-GREETING = b"RTL0" + struct.pack(">II", 5, 29)
 posix_only = pytest.mark.skipif(os.name != "posix", reason="the stand-in for rtl_sdr is a script")
-
-
-@contextmanager
-def server(*sessions, greeting=GREETING, linger=False):
-    """Serves each session's bytes to one client, then hangs up. Yields its address and what it was sent."""
-    commands = bytearray()
-
-    def serve():
-        for data in sessions:
-            with suppress(OSError), listener.accept()[0] as client:
-                client.sendall(greeting[:5])
-                client.sendall(greeting[5:])
-                commands.extend(client.recv(100))
-                client.sendall(data)
-                if linger:
-                    client.recv(1)
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.settimeout(30)
-        threading.Thread(target=serve, daemon=True).start()
-        yield f"rtl_tcp://127.0.0.1:{listener.getsockname()[1]}", commands
 
 
 def until_frames(count, spec, **flags):

@@ -4,13 +4,14 @@ import gzip
 import io
 import json
 import struct
+import tarfile
 import wave
 from contextlib import suppress
 
 import numpy as np
 import pytest
 import sigmf as sigmf_library
-from hypothesis import given, seed, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.sdr import six
@@ -39,6 +40,12 @@ def riff(*chunks, kind=b"RIFF"):
         name + struct.pack("<I", len(data)) + data + bytes(len(data) % 2) for name, data in chunks
     )
     return kind + struct.pack("<I", 4 + len(body)) + b"WAVE" + body
+
+
+def tar_header(kind, size):
+    member = tarfile.TarInfo("x")
+    member.type, member.size = kind, size
+    return member.tobuf(tarfile.GNU_FORMAT)
 
 
 def fmt(code=1, bits=16, channels=2):
@@ -201,6 +208,8 @@ REFUSED = [
     ("x.sigmf-meta", b'{"global": {"core:datatype": "cu8"}}', r"cannot read .*x\.sigmf-data"),
     ("x.sigmf-meta", b" " * (sigmf.MOST_METADATA + 1), "over 16 MB"),
     ("x.sigmf", b"not tar" * 99, "cannot unpack"),
+    ("x.sigmf", tar_header(tarfile.XHDTYPE, 1 << 60), "cannot unpack"),
+    ("x.sigmf", tar_header(tarfile.REGTYPE, 0) + bytes(1024), "exactly one recording"),
 ]
 
 
@@ -210,8 +219,7 @@ def test_refusals(tmp_path, name, data, message):
         read(saved(tmp_path / name, data))
 
 
-@seed(1)
-@settings(max_examples=300, deadline=None, database=None)
+@settings(max_examples=300)
 @given(st.lists(st.tuples(st.integers(0, 99), st.integers(0, 255)), max_size=6), st.integers(0, 100))
 def test_any_wav_header_is_read_or_refused(changes, size):
     data = bytearray(riff(fmt(), (b"auxi", bytes(40)), (b"data", bytes(8))))
@@ -224,8 +232,7 @@ def test_any_wav_header_is_read_or_refused(changes, size):
 JSON = st.none() | st.integers() | st.floats() | st.text(max_size=4) | st.lists(st.integers(), max_size=1)
 
 
-@seed(1)
-@settings(max_examples=300, deadline=None, database=None)
+@settings(max_examples=300)
 @given(
     st.fixed_dictionaries({"core:datatype": st.just("cu8") | JSON, "core:sample_rate": JSON}),
     st.lists(

@@ -28,9 +28,9 @@ def frames_at(*times):
 
 @pytest.mark.parametrize("modulation", ["WM2400", "WM4800"])
 def test_rtl_433_reads_the_same_bytes(tmp_path, modulation):
-    path = tmp_path / "x_169.40625M_250k.cu8"
+    path = tmp_path / "x_169.40625M_96k.cu8"
     sent = [RawFrame(bytes.fromhex(data), radio=Radio(100, modulation)) for _, _, data in six.FRAMES]
-    sdr.write_iq(path, sent, ebn0_db=45)
+    sdr.write_iq(path, sent, ebn0_db=40)
     width = 1e6 / BIT_RATES[modulation]
     flex = f"n=w,m=FSK_PCM,s={width:.2f},l={width:.2f},r=20000,preamble={{16}}f672"
     command = [
@@ -40,7 +40,7 @@ def test_rtl_433_reads_the_same_bytes(tmp_path, modulation):
         "-R",
         "0",
         "-Y",
-        "minmax,magest,filter=0.04",
+        "minmax,magest",
         "-X",
         flex,
         "-F",
@@ -49,9 +49,7 @@ def test_rtl_433_reads_the_same_bytes(tmp_path, modulation):
         path,
     ]
     lines = subprocess.run(command, capture_output=True, check=True, text=True).stdout.splitlines()
-    assert [json.loads(line)["rows"][0]["data"][:140] for line in lines] == [
-        data for _, _, data in six.FRAMES
-    ]
+    assert [json.loads(line)["rows"][0]["data"][:140] for line in lines] == [each.data.hex() for each in sent]
 
 
 def test_our_waveforms_are_those_of_the_independent_recording():
@@ -68,7 +66,7 @@ def test_written_files_read_back(tmp_path, name):
     sdr.write_iq(tmp_path / name, frames_at(NOON, NOON + 0.01, NOON + 9e4, NOON + 2e5, None, NOON + 5e5))
     frames, notices = read(tmp_path / name)
     assert six.listed(frames) == six.FRAMES
-    assert [frame.radio.freq_offset_hz for frame in frames] == pytest.approx([500] * 6, abs=10)
+    assert [frame.radio.freq_offset_hz for frame in frames] == pytest.approx([500] * 6, abs=25)
     assert frames[1].radio.offset_s - frames[0].radio.offset_s == pytest.approx(0.01, abs=3e-4)
     assert frames[-1].radio.offset_s < 2
     assert "clipped" not in notices

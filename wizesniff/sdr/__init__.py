@@ -20,7 +20,7 @@ def is_iq(name: str, options: SourceOptions) -> bool:
 
 
 def is_live(spec: str) -> bool:
-    return re.fullmatch(r"rtlsdr(:.*)?|rtl_tcp(:.*)?", spec) is not None
+    return re.fullmatch(r"rtlsdr(:.*)?|rtl_tcp(:.*)?|-", spec) is not None
 
 
 def read_iq(name: str, options: SourceOptions) -> Iterator[Event]:

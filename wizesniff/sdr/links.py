@@ -117,6 +117,8 @@ class RtlSdr:
                 stdout=subprocess.PIPE,
                 stderr=self._log,
                 bufsize=0,
+                # Ctrl-C is for us; if rtl_sdr got it too, that would look like a lost dongle.
+                start_new_session=True,
             )
         except OSError as error:
             self._log.close()

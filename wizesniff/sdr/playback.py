@@ -83,8 +83,11 @@ def _unpacked(name: str, files: ExitStack) -> tuple[IO[bytes], IO[bytes]]:
 
 
 def _from_archive(file: IO[bytes], name: str, files: ExitStack) -> tuple[Recording, IO[bytes]]:
-    archive = files.enter_context(tarfile.TarFile(fileobj=file))
-    members = [member for member in islice(archive, _MOST_MEMBERS) if member.isfile()]
+    try:
+        archive = files.enter_context(tarfile.TarFile(fileobj=file))
+        members = [member for member in islice(archive, _MOST_MEMBERS) if member.isfile()]
+    except (MemoryError, OverflowError, ValueError) as error:
+        raise tarfile.ReadError("a header claims an impossible size") from error
     metas, datas = (
         [archive.extractfile(member) for member in members if member.name.endswith(suffix)]
         for suffix in (sigmf.META, sigmf.DATA)
