@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup test lint bench fuzz
+.PHONY: demo setup test lint bench fuzz generate lock
 
 demo: $(READY)
 	$(BIN)/wizesniff live demo --duration 12
@@ -27,6 +27,14 @@ bench: $(READY)
 fuzz: $(READY)
 	$(BIN)/pip install --quiet atheris
 	$(BIN)/python -m fuzz.run
+
+generate: $(READY)
+	$(BIN)/python -m wizesniff.wireshark.generate
+	$(BIN)/python -m scripts.field_reference
+
+lock:
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--all-extras --group dev pyproject.toml --output-file requirements-dev.lock
 
 $(READY): pyproject.toml requirements-dev.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

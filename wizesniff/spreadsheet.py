@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wizesniff.errors import WizesniffError, file_error
 
-MAX_TABLE_BYTES = 256 * 2**20
+MAX_TABLE_BYTES = 64 * 2**20
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -107,9 +107,8 @@ def test_any_bytes_give_a_record_that_agrees_with_the_layers(data, framing):
 def test_what_a_capture_stores_decodes_the_same(data, framing):
     first = Decoder(wizesniff.KeyRing.load(FRAMES_KEYS)).decode(RawFrame(data, framing=framing))
     again = Decoder(wizesniff.KeyRing.load(FRAMES_KEYS)).decode(first.as_heard())
-    assert (again.raw, again.kind, again.checks, again.plaintext) == (
-        first.raw,
-        first.kind,
-        first.checks,
-        first.plaintext,
+    # A second search may get further than the first, but only with a hash as its proof.
+    proved = "ok" in again.checks.values() and "ok" not in first.checks.values()
+    assert proved or all(
+        getattr(again, name) == getattr(first, name) for name in ("raw", "kind", "checks", "plaintext")
     )

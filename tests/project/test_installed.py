@@ -1,0 +1,92 @@
+"""wizesniff as users install it: outside the checkout, from a wheel and from a git URL."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import BENCH, BENCH_KEYS, ROOT, VECTORS, program
+
+
+def call(*command, **options):
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False, **options)
+
+
+def succeed(*command, **options):
+    result = call(*command, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def install(folder, requirement):
+    """Returns a function that runs the installed command, far from the checkout."""
+    succeed(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    pip = (sys.executable, "-m", "pip", "--python", folder / "env" / "bin" / "python")
+    succeed(
+        *pip,
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--constraint",
+        ROOT / "requirements-dev.lock",
+        requirement,
+    )
+    return lambda *arguments: call(folder / "env" / "bin" / "wizesniff", *arguments, cwd=folder)
+
+
+def assert_does_the_main_job(wizesniff):
+    records = map(
+        json.loads, wizesniff("read", BENCH, "--keys", BENCH_KEYS, "--format", "json").stdout.splitlines()
+    )
+    assert sum(record["plaintext"] is not None for record in records) == 33
+    assert "verified" in wizesniff("live", "demo", "--count", "1").stdout
+
+
+def test_from_a_wheel_without_extras(tmp_path):
+    succeed(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT)
+    wizesniff = install(tmp_path, next((tmp_path / "dist").glob("*.whl")))
+    assert_does_the_main_job(wizesniff)
+
+    assert wizesniff("wireshark", "export", "-o", "wize.lua").returncode == 0
+    assert (tmp_path / "wize.lua").read_bytes() == (ROOT / "lua" / "wize.lua").read_bytes()
+    for capture in (BENCH, VECTORS / "g3-interop.pcap"):
+        assert wizesniff("check", capture, "--keys", BENCH_KEYS, "--html", "report.html").returncode == 0
+        assert "</html>" in (tmp_path / "report.html").read_text()
+
+    needs_extra = {
+        "sdr": ("read", VECTORS / "six_169.4375M_250k.cu8"),
+        "mqtt": ("live", "mqtt://127.0.0.1:9/wize"),
+    }
+    for extra, arguments in needs_extra.items():
+        result = wizesniff(*arguments)
+        assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+        assert f'pip install ".[{extra}]"' in result.stderr
+
+
+@pytest.fixture
+def repository(tmp_path):
+    """The working tree as a repository, so that what is tested need not be committed yet."""
+    git, copy = program("git"), tmp_path / "repository"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests"))
+    succeed(git, "init", "--quiet", cwd=copy)
+    succeed(git, "add", ".", cwd=copy)
+    succeed(
+        git,
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.invalid",
+        "commit",
+        "-qm",
+        "Copy",
+        cwd=copy,
+    )
+    return copy
+
+
+def test_from_a_git_url_with_all_extras(tmp_path, repository):
+    wizesniff = install(tmp_path, f"wizesniff[all] @ git+{repository.as_uri()}")
+    assert_does_the_main_job(wizesniff)
+    assert len(wizesniff("read", VECTORS / "six_169.4375M_250k.cu8").stdout.splitlines()) == 6

@@ -1,0 +1,66 @@
+"""The manual's examples run, its links lead somewhere, and its generated page is fresh."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from scripts import field_reference
+from tests.support import CAPTURES, ROOT, WIZESNIFF
+
+PAGES = sorted([ROOT / "README.md", *CAPTURES.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
+
+
+def examples(page):
+    """Python blocks, and the `$` lines of console blocks, as commands."""
+    for language, body in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
+        if language == "python":
+            yield [sys.executable, "-c", body]
+        elif language == "console":
+            for line in re.findall(r"^\$ ((?:.*\\\n)*.*)", body, re.MULTILINE):
+                yield ["bash", "-o", "pipefail", "-c", line]
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name)
+def test_examples_run(page, tmp_path):
+    shutil.copytree(CAPTURES, tmp_path / "captures")
+    path = f"{Path(WIZESNIFF).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "HOME": str(tmp_path)}
+    for command in examples(page):
+        result = subprocess.run(
+            command,
+            cwd=tmp_path,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert result.returncode == 0, f"{command[-1]}\n{result.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_field_reference_is_fresh():
+    assert field_reference.PAGE.read_text() == field_reference.page(), "run python -m scripts.field_reference"
