@@ -1,31 +1,130 @@
-"""Chooses the reader for a file."""
+"""Chooses the reader for a file, by what it holds."""
 
-import sys
-from collections.abc import Iterator
+import io
+import os
+import stat
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
 from wizesniff import sdr
 from wizesniff.errors import WizesniffError, file_error
-from wizesniff.events import Event, Skipped
-from wizesniff.sources.hexlines import parse_line
+from wizesniff.events import Event, Idle, Notice, RawFrame, Skipped
+from wizesniff.sources.captures import PCAPNG_MAGIC, CaptureParser
 from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.serial.recording import is_recording, read_recording
+from wizesniff.sources.streams import GZIP_MAGIC, Gunzip, Pieces, PieceStream, pieces_of
+from wizesniff.sources.textlines import LineParser
+from wizesniff.spreadsheet import text_encoding
+
+_HEAD_SIZE = 32
+_UNREADABLE = {
+    b"PK\x03\x04": "a zip file or a workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook or a document; save it as CSV or as plain text",
+    b"{\\rtf": "rich text; save it as plain text",
+    b"\xfd7zXZ": "packed with xz; unpack it first",
+    b"BZh9": "packed with bzip2; unpack it first",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it first",
+    b"\x04\x22\x4d\x18": "packed with lz4; unpack it first",
+    GZIP_MAGIC: "packed with gzip twice; unpack it first",
+}
 
 
-def read_file(name: str, options: SourceOptions) -> Iterator[Event]:
-    """The events of a capture, a log or a recording. "-" is standard input."""
+def check_readable(names: Iterable[str]) -> None:
+    """So that a mistyped last name is found before the first file has been read."""
+    for name in names:
+        try:
+            if name != "-" and not stat.S_ISFIFO(Path(name).stat().st_mode):
+                os.close(os.open(name, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0)))
+            if name != "-" and Path(name).is_dir():
+                Path(name).open().close()
+        except OSError as error:
+            raise file_error("read", name, error) from None
+
+
+def read_file(name: str, options: SourceOptions, *, live: bool = False) -> Iterator[Event]:
+    """The events of a capture, a log or a recording. "-" is standard input, which gives them as they come."""
     if sdr.is_iq(name, options):
-        yield from sdr.read_iq(name, options)
-        return
-    frames = skipped = 0
+        return sdr.read_iq(name, options)
+    events = _read(name, options, live)
+    return _labelled(events, options) if options.channel or options.modulation else events
+
+
+def _read(name: str, options: SourceOptions, live: bool) -> Iterator[Event]:
+    shown_name = "standard input" if name == "-" else name
+    gunzip = Gunzip()
     try:
-        for line in sys.stdin if name == "-" else Path(name).open(errors="replace"):
-            if frame := parse_line(line):
-                frames += 1
-                yield frame
-            elif line.strip():
-                skipped += 1
-                yield Skipped()
+        with closing(pieces_of(name)) as source:
+            head = yield from _head(source)
+            pieces: Pieces = source
+            if head.startswith(GZIP_MAGIC):
+                pieces = gunzip.unpack(chain([head], source))
+                head = yield from _head(pieces)
+            pieces = chain([head], pieces)
+            parser = CaptureParser.for_head(head)
+            if parser is None and is_recording(head, options):
+                yield from read_recording(io.BufferedReader(PieceStream(pieces)), shown_name, options)
+            elif parser is None:
+                yield from _read_text(head, pieces, live)
+            else:
+                for piece in pieces:
+                    yield from parser.feed(piece)
+                    yield Idle()
+                yield from (_about(shown_name, event) for event in parser.finish())
     except OSError as error:
-        raise file_error("read", name, error) from None
-    if skipped and not frames:
-        raise WizesniffError(f"{name} holds no frame")
+        raise file_error("read", shown_name, error) from None
+    except WizesniffError as error:
+        if shown_name in str(error):
+            raise
+        raise WizesniffError(f"cannot read {shown_name}: {error}") from None
+    if gunzip.is_cut:
+        yield Notice(
+            f"{shown_name}: the gzip data is cut short; all before the cut has been read", warning=True
+        )
+
+
+def _head(pieces: Pieces) -> Generator[Event, None, bytes]:
+    """Enough to tell the format, without keeping a short first line waiting."""
+    head = b""
+    for piece in pieces:
+        head += piece
+        if len(head) >= _HEAD_SIZE or (len(head) > 8 and head.endswith(b"\n") and head[:4] != PCAPNG_MAGIC):
+            break
+        yield Idle()
+    return head
+
+
+def _read_text(head: bytes, pieces: Pieces, live: bool) -> Iterator[Event]:
+    for magic, words in _UNREADABLE.items():
+        if head.startswith(magic):
+            raise WizesniffError(f"it is {words}")
+    parser, has_text = LineParser(_encoding(head), refuse_long_lines=not live), False
+    for piece in chain(pieces, [None]):
+        events = parser.finish() if piece is None else parser.feed(piece)
+        has_text = has_text or any(isinstance(event, Skipped) for event in events)
+        yield from events
+        yield Idle()
+    if has_text and not parser.frames:
+        raise WizesniffError(
+            "it holds no frame in any form that wizesniff knows; give a capture, a tool's log, or lines of hex "
+            "(the bytes of a serial port need --radio, IQ samples --sample-format)"
+        )
+
+
+def _encoding(head: bytes) -> str:
+    """A board's noise can start like a byte-order mark. Real UTF-16 of a log is half zeros."""
+    return text_encoding(head) if 4 * head.count(0) >= len(head) - 2 else "utf-8"
+
+
+def _about(name: str, event: Event) -> Event:
+    return Notice(f"{name}: {event.text}", event.warning) if isinstance(event, Notice) else event
+
+
+def _labelled(events: Iterator[Event], options: SourceOptions) -> Iterator[Event]:
+    """--channel and --modulation say what the input does not."""
+    for event in events:
+        if isinstance(event, RawFrame) and event.protocol == "wize":
+            channel, modulation = event.radio.channel or options.channel, event.radio.modulation
+            event.radio = event.radio._replace(channel=channel, modulation=modulation or options.modulation)
+        yield event

@@ -1,38 +1,41 @@
 """The plainest input: `[ISO time] [ch=100] [mod=WM2400] [rssi=-88.5] HEX`."""
 
-import math
 import re
 from functools import lru_cache
 
-from wizesniff.events import NO_RADIO, Problem, Radio, RawFrame
+from wizesniff.events import NO_RADIO, Radio, RawFrame
 from wizesniff.phy import modulation_named
+from wizesniff.sources.hexspelling import parse_hex
+from wizesniff.sources.readings import channel_number, measure
 from wizesniff.times import format_time, parse_time
 
 MIN_BYTES = 4
 
-_HEX = re.compile(f"[0-9a-fA-F]{{{2 * MIN_BYTES},}}")
-_ODD = (Problem("odd_digits", "the hex has an odd number of digits; the last one was dropped"),)
+# Commas, semicolons and quotes are what a spreadsheet puts between the words.
+_GAP = r"""[\s,;"]*+"""
+_TIME = re.compile(
+    _GAP
+    + r"\[?(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,]\d{1,9}(?!\w\w))?)?(?:Z|[+-]\d\d:?\d\d)?)\]?(?![\w:])",
+    re.ASCII | re.IGNORECASE,
+)
+_LABEL = re.compile(_GAP + r"""([a-z_]++)=(-?\d++,\d\d?(?=[\s;"])|[^\s,;"]*+)(?: ?dBm)?(?=[\s,;"])""", re.I)
+_KNOWN_LABELS = {"ch", "mod", "rssi"}
 
 
 def parse_line(line: str) -> RawFrame | None:
     """The frame on a line, or None if the line has another form."""
-    head, _, digits = line.strip().rpartition(" ")
-    problems: tuple[Problem, ...] = ()
+    head, _, digits = line.rpartition(" ")
     try:
         data = bytes.fromhex(digits)
     except ValueError:
-        if not _HEX.fullmatch(digits):
-            return None
-        data, problems = bytes.fromhex(digits[:-1]), _ODD
-    if len(data) < MIN_BYTES:
-        return None
+        return _parse_freely(line)
     time = None
-    if head[:1].isdigit():
+    if head[10:11] == "T":
         stamp, _, head = head.partition(" ")
         if (time := parse_time(stamp)) is None:
-            return None
-    radio = _radio(head) if head else NO_RADIO
-    return None if radio is None else RawFrame(data, time, radio, problems=problems)
+            return _parse_freely(line)
+    radio = _radio(head)
+    return RawFrame(data, time, radio) if radio and len(data) >= MIN_BYTES else _parse_freely(line)
 
 
 def format_line(frame: RawFrame) -> str:
@@ -44,16 +47,37 @@ def format_line(frame: RawFrame) -> str:
     )
 
 
-@lru_cache(maxsize=4096)
-def _radio(text: str) -> Radio | None:
-    try:
-        labels = dict(word.lower().split("=") for word in text.split())
-        rssi = float(labels["rssi"]) if "rssi" in labels else None
-        channel = int(labels["ch"]) if "ch" in labels else None
-    except ValueError:
+def _parse_freely(line: str) -> RawFrame | None:
+    """Slower, for any spacing of the words and any spelling of the hex."""
+    if len(line) < 2 * MIN_BYTES:
         return None
-    return Radio(
-        channel if channel is not None and 0 <= channel <= 255 else None,
-        modulation_named(labels.get("mod", "")),
-        rssi if rssi is not None and math.isfinite(rssi) else None,
-    )
+    line = line.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+    stamp = _TIME.match(line)
+    radio, rest = _labels(line[stamp.end() :] if stamp else line)
+    spelled = parse_hex(rest.lstrip(" \t,;"))
+    if spelled is None or len(spelled[0]) < MIN_BYTES:
+        return None
+    time = parse_time(stamp[1].upper()) if stamp else None
+    return RawFrame(spelled[0], time, radio, problems=spelled[1])
+
+
+def _labels(text: str) -> tuple[Radio, str]:
+    """What the labels at the start say, and the text behind them."""
+    labels, position = {}, 0
+    while match := _LABEL.match(text, position):
+        labels[match[1].lower()], position = match[2], match.end()
+    if _KNOWN_LABELS.isdisjoint(labels):
+        return NO_RADIO, text
+    channel, modulation = channel_number(labels.get("ch")), modulation_named(labels.get("mod", ""))
+    return Radio(channel, modulation, measure(labels.get("rssi"))), text[position:]
+
+
+def _radio(head: str) -> Radio | None:
+    """None unless the text is all labels. Only short ones are worth remembering."""
+    return _remembered_radio(head) if len(head) < 64 else None
+
+
+@lru_cache(maxsize=16384)
+def _remembered_radio(head: str) -> Radio | None:
+    radio, rest = _labels(head + " ")
+    return None if rest.strip() else radio
