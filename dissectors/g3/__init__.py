@@ -1,0 +1,1 @@
+"""Scapy layers for G3-PLC and ECHONET Lite."""

@@ -1,0 +1,1 @@
+"""G3-PLC and ECHONET Lite: decoding, the interoperability tests and their simulator."""
