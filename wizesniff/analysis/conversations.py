@@ -34,9 +34,7 @@ Happening = Heard | Exchange | Ping | Gap
 
 class TooManyDevicesError(WizesniffError):
     def __init__(self) -> None:
-        super().__init__(
-            f"the input has over {MAX_DEVICES:,} devices; split it, or choose some with --device"
-        )
+        super().__init__(f"the input has over {MAX_DEVICES:,} devices; give fewer files at a time")
 
 
 class Device:

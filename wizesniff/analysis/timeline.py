@@ -27,7 +27,7 @@ class Timeline:
     def __init__(self, decoder: Decoder) -> None:
         self.frame_count = 0
         self.files: list[str] = []
-        self._decoder = decoder
+        self.decoder = decoder
         self._store = sqlite3.connect("")
         self._store.execute("CREATE TABLE events (place REAL, number INTEGER, event BLOB)")
         self._spans: list[tuple[float, float]] = []
@@ -111,7 +111,7 @@ class Timeline:
 
     def _decode(self, number: int, stored: bytes) -> Frame:
         data, time, radio, *rest = pickle.loads(stored)
-        frame = self._decoder.decode(RawFrame(data, time, Radio(*radio), *rest))
+        frame = self.decoder.decode(RawFrame(data, time, Radio(*radio), *rest))
         frame.number = number
         return frame
 

@@ -1,0 +1,104 @@
+"""A device's clock against the receiver's, from L6TStamp (LAN Protocol, 5.7.1)."""
+
+import math
+from array import array
+from itertools import accumulate, pairwise
+from statistics import fmean
+from typing import NamedTuple
+
+from dissectors.wize.fields import WIZE_EPOCH
+from wizesniff.analysis.counters import signed
+from wizesniff.analysis.heard import Heard
+
+MAX_SAMPLES = 64
+MAX_UNCERTAINTY_PPM = 25
+"""About a watch crystal's whole tolerance: a vaguer figure says nothing."""
+
+_SPACING_S = 600.0
+_STEP_S = 2.2
+"""Whole seconds blur the difference of two readings by one; a jump of more than two is a correction."""
+
+
+def clock_error_s(heard: Heard) -> float | None:
+    """The sender's clock minus the receiver's, to half a second and modulo 65,536.
+
+    None without a date, and for a time stamp of 0, which a device with no clock sends.
+    """
+    stamp, end = heard.pres.get("timestamp"), heard.frame.timestamp
+    if not stamp or end is None:
+        return None
+    return signed(stamp + 0.5 - (end - heard.airtimes_s()[1] - WIZE_EPOCH))
+
+
+class Drift(NamedTuple):
+    ppm: float
+    uncertainty_ppm: float
+
+
+class _Reading(NamedTuple):
+    time: float
+    error_s: float
+
+
+class Clock:
+    """Keeps readings spread evenly over the capture, however long that is."""
+
+    __slots__ = ("_errors", "_spacing", "_times", "error_s")
+
+    def __init__(self) -> None:
+        self.error_s: float | None = None
+        """The latest."""
+        self._times, self._errors, self._spacing = array("d"), array("d"), _SPACING_S
+
+    def read(self, heard: Heard) -> None:
+        error, time = clock_error_s(heard), heard.end
+        if error is None or time is None:
+            return
+        self.error_s = error
+        if self._times and time < self._times[-1] + self._spacing:
+            return
+        if len(self._times) == MAX_SAMPLES:
+            del self._times[1::2], self._errors[1::2]
+            self._spacing = (time - self._times[0]) / len(self._times)
+        self._times.append(time)
+        self._errors.append(self._errors[-1] + signed(error - self._errors[-1]) if self._errors else error)
+
+    def drift(self) -> Drift | None:
+        """One slope, fitted through the stretches between corrections. Positive is fast."""
+        # Three readings are the fewest that can tell a drift from a correction.
+        stretches = [each for each in self._stretches() if len(each) >= 3]
+        if not stretches:
+            return None
+        centred = [reading for each in stretches for reading in _centred(each)]
+        slope = sum(time * error for time, error in centred) / sum(time * time for time, _ in centred)
+        residues = [error - slope * time for time, error in centred]
+        span = math.hypot(*(each[-1].time - each[0].time for each in stretches))
+        drift = Drift(slope * 1e6, max(1.0, max(residues) - min(residues)) / span * 1e6)
+        return drift if drift.uncertainty_ppm <= MAX_UNCERTAINTY_PPM else None
+
+    def _stretches(self) -> list[list[_Reading]]:
+        readings = list(map(_Reading, self._times, self._errors))
+        moves = [(b.time - a.time, b.error_s - a.error_s) for a, b in pairwise(readings)]
+        if not moves:
+            return []
+        # The median slope, weighted by time, is not misled by a few corrections.
+        by_slope, half = (
+            sorted(moves, key=lambda move: move[1] / move[0]),
+            (readings[-1].time - readings[0].time) / 2,
+        )
+        covered = accumulate(seconds for seconds, _ in by_slope)
+        usual_s, usual_move = next(
+            move for move, total in zip(by_slope, covered, strict=True) if total >= half
+        )
+        stretches = [[readings[0]]]
+        for reading, (seconds, move) in zip(readings[1:], moves, strict=True):
+            scale = seconds / usual_s
+            if abs(move - usual_move * scale) > _STEP_S + max(scale - 1, 0):
+                stretches.append([])
+            stretches[-1].append(reading)
+        return stretches
+
+
+def _centred(readings: list[_Reading]) -> list[tuple[float, float]]:
+    mean_time, mean_error = (fmean(values) for values in zip(*readings, strict=True))
+    return [(time - mean_time, error - mean_error) for time, error in readings]

@@ -1,0 +1,1 @@
+"""Sums up a capture by device and by channel."""

@@ -1,0 +1,52 @@
+"""Small accumulators."""
+
+import math
+from typing import Any
+
+from wizesniff.times import format_time
+
+
+class Spread:
+    """The lowest, the mean and the highest of a series."""
+
+    __slots__ = ("_high", "_low", "_sum", "count")
+
+    def __init__(self) -> None:
+        self.count, self._sum, self._low, self._high = 0, 0.0, math.inf, -math.inf
+
+    def add(self, value: float | None) -> None:
+        if value is not None and math.isfinite(value):
+            self.count += 1
+            self._sum += value
+            if value < self._low:
+                self._low = value
+            if value > self._high:
+                self._high = value
+
+    @property
+    def low(self) -> float | None:
+        return self._low if self.count else None
+
+    @property
+    def mean(self) -> float | None:
+        return self._sum / self.count if self.count else None
+
+    @property
+    def high(self) -> float | None:
+        return self._high if self.count else None
+
+    def first_and_last(self) -> dict[str, str | None]:
+        """For a series of times."""
+        return {
+            "first": format_time(self._low) if self.count else None,
+            "last": format_time(self._high) if self.count else None,
+        }
+
+
+def rounded(value: float | None, digits: int | None = None) -> Any:
+    # Adding 0 turns -0.0 into 0.0.
+    return None if value is None else round(value, digits) + 0
+
+
+def percent(part: float, whole: float, digits: int) -> float | None:
+    return round(100 * part / whole, digits) if whole > 0 else None

@@ -1,0 +1,197 @@
+"""The records of `stats` as tables for 80 columns."""
+
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from rich.text import Text
+
+from dissectors.layer import Record
+from wizesniff.analysis.stats.tally import Tally
+from wizesniff.text import counted, printable
+
+WIDTH = 80
+_NOTHING = "-"
+_GOOD, _DOUBTFUL, _BAD = "green", "yellow", "bold red"
+_FREQUENCY_LIMIT_HZ = 1500
+"""The strictest tolerance, WM4800's."""
+
+Cell = str | tuple[str, str]
+"""Text, or text with a style."""
+
+
+class Column(NamedTuple):
+    heading: str
+    cell: Callable[[Record], Cell]
+    left: bool = False
+
+
+def _shown(value: Any, form: str = "") -> str:
+    return _NOTHING if value is None else format(value, form)
+
+
+def _field(heading: str, name: str, form: str = "") -> Column:
+    return Column(heading, lambda record: _shown(record[name], form))
+
+
+def _trouble(heading: str, name: str, style: str = _DOUBTFUL) -> Column:
+    return Column(heading, lambda record: (f"{record[name]:,}", style if record[name] else "dim"))
+
+
+def _percent(heading: str, name: str) -> Column:
+    return Column(heading, lambda record: _shown(record[name], ".4f" if (record[name] or 0) < 10 else ".1f"))
+
+
+def _keys(device: Record) -> Cell:
+    status = {"Kmac": device["kmac"], "Kenc": device["kenc"]}
+    for result, words, style in (("bad", "bad", _BAD), ("no_key", "no", _DOUBTFUL)):
+        names = [name for name in status if status[name] == result]
+        if names and (result == "bad" or not device["bad_hashes"]):
+            return f"{words} {names[0] if len(names) == 1 else 'keys'}", style
+    if device["bad_hashes"]:
+        return f"{device['bad_hashes']:,} bad", _BAD
+    if "mixed" in status.values():
+        return "partly", _DOUBTFUL
+    if device["key_index"] == 0:
+        return "in clear", _DOUBTFUL
+    return ("ok", _GOOD) if device["kmac"] else _NOTHING
+
+
+def _frequency(device: Record) -> Cell:
+    if (error := device["freq_error_hz"]) is not None:
+        return f"{error:+}", _BAD if abs(error) > _FREQUENCY_LIMIT_HZ else ""
+    return _NOTHING if device["freq_offset_hz"] is None else f"~{device['freq_offset_hz']:+}"
+
+
+def _drift(device: Record) -> str:
+    drift, uncertainty = device["clock_drift_ppm"], device["clock_drift_uncertainty_ppm"]
+    return _NOTHING if drift is None else f"{round(drift):+}±{max(uncertainty, 1):.0f}"
+
+
+def _answered(device: Record) -> Cell:
+    sent = device["commands"] + device["resent_commands"]
+    if not sent and not device["responses"]:
+        return _NOTHING
+    return f"{device['responses']:,}/{sent:,}", _DOUBTFUL if device["unanswered"] else ""
+
+
+_DEVICE = Column("Device", lambda record: (record["device"], "bold"), left=True)
+DEVICE_COLUMNS = (
+    _DEVICE,
+    _field("Frames", "frames", ","),
+    _trouble("Lost", "lost"),
+    Column("Keys", _keys, left=True),
+    _field("dBm", "rssi_dbm", ".1f"),
+    Column("Hz", _frequency),
+    _field("Clock s", "clock_error_s", "+.1f"),
+    Column("ppm", _drift),
+    _percent("Duty %", "duty_cycle_percent"),
+    Column("GWs", lambda device: str(len(device["gateways"]) or _NOTHING)),
+)
+CONVERSATION_COLUMNS = (
+    _DEVICE,
+    _field("Net", "network_id"),
+    _field("Key", "key_index"),
+    _field("FW", "sw_version"),
+    _field("DATA", "messages", ","),
+    _field("Repeats", "repeats", ","),
+    _trouble("Resets", "resets"),
+    _trouble("Replays", "replays", _BAD),
+    Column("Answered", _answered),
+    _field("After s", "response_delay_s", ".3f"),
+)
+GATEWAY_COLUMNS = (
+    _DEVICE,
+    Column("Gateway/modem", lambda record: f"{record['gateway_id']}/{record['modem_id']}", left=True),
+    _field("Pongs", "pongs", ","),
+    _field("dBm at gateway", "rssi_dbm", ".1f"),
+)
+CHANNEL_COLUMNS = (
+    Column("Channel", lambda record: (str(record["channel"] or "unknown"), "bold"), left=True),
+    Column("MHz", lambda record: _shown(record["frequency_hz"] and record["frequency_hz"] / 1e6, ".5f")),
+    _field("Frames", "frames", ","),
+    _trouble("Damaged", "damaged"),
+    _field("Not Wize", "foreign", ","),
+    _field("Devices", "devices", ","),
+    _percent("Busy %", "occupancy_percent"),
+    _percent("Peak hour %", "busiest_hour_percent"),
+)
+
+
+def table(columns: Sequence[Column], records: Iterable[Record]) -> Iterator[Text]:
+    """Not rich's Table, which takes many seconds over a fleet."""
+    rows = [[_styled(column.cell(record)) for column in columns] for record in records]
+    if not rows:
+        return
+    rows.insert(0, [(column.heading, "underline") for column in columns])
+    widths = [max(len(text) for text, _ in cells) for cells in zip(*rows, strict=True)]
+    space = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "
+    for row in rows:
+        line = Text(no_wrap=True, overflow="ellipsis")
+        for column, width, (text, style) in zip(columns, widths, row, strict=True):
+            line.append(space if line else "").append(
+                text.ljust(width) if column.left else text.rjust(width), style
+            )
+        yield line
+
+
+def _styled(cell: Cell) -> tuple[str, str]:
+    text, style = (cell, "dim" * (cell == _NOTHING)) if isinstance(cell, str) else cell
+    return printable(text), style
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.1f} s"
+
+
+def headline(capture: Record) -> Text:
+    words = f"{counted(capture['frames'], 'frame')}, {counted(capture['devices'], 'device')}"
+    if capture["listened_s"]:
+        words += f", {duration(capture['listened_s'])}"
+    if capture["first"]:
+        first, last = (capture[name][:16].replace("T", " ") for name in ("first", "last"))
+        words += f": {first} to {last.removeprefix(first[:11])} UTC"
+    return Text(words, "bold")
+
+
+def _notes(capture: Record, devices: list[Record]) -> Iterator[str]:
+    if any(each["freq_error_hz"] is None and each["freq_offset_hz"] is not None for each in devices):
+        yield "~ measured by the receiver, whose own error is part of it; no gateway's figure was heard."
+    if capture["copies"]:
+        yield f"Left out: {counted(capture['copies'], 'frame')} that had been heard already."
+    if capture["gaps"]:
+        unheard = counted(sum(each["unheard"] for each in devices), "message")
+        yield f"Left out: {counted(capture['gaps'], 'gap')} in listening, and {unheard} skipped across gaps."
+    if capture["g3"]:
+        yield f"Left out: {counted(capture['g3'], 'frame')} of G3-PLC; `wizesniff check --suite g3` judges those."
+    if capture["untimed"]:
+        yield f"No time on {counted(capture['untimed'], 'frame')}: clocks, delays and duty cycles need one."
+    if capture["modulation_unknown"] and capture["listened_s"]:
+        yield f"No modulation on {counted(capture['modulation_unknown'], 'frame')}: taken as WM2400, the slowest."
+    if 0 < capture["listened_s"] < 86400 and devices:
+        yield "The capture is shorter than a day, so its duty cycles may be far from the daily ones."
+
+
+def all_tables(tally: Tally) -> Iterator[Text]:
+    devices, capture = list(tally.devices()), tally.capture()
+    gateways = [{"device": device["device"], **each} for device in devices for each in device["gateways"]]
+    notes = [
+        line
+        for note in _notes(capture, devices)
+        for line in textwrap.wrap(note, WIDTH, subsequent_indent="  ")
+    ]
+    yield headline(capture)
+    for lines in (
+        table(DEVICE_COLUMNS, devices),
+        table(CONVERSATION_COLUMNS, devices),
+        table(GATEWAY_COLUMNS, gateways),
+        table(CHANNEL_COLUMNS, tally.channels()),
+        (Text(line, "dim") for line in notes),
+    ):
+        for index, line in enumerate(lines):
+            if not index:
+                yield Text()
+            yield line
