@@ -43,6 +43,12 @@ TEXTS = {
     **dict(message.departure for message in MESSAGES if message.departure),
 }
 
+FOUND_AGAIN = TEXTS.keys() - {
+    *("length_missing", "length_rewritten", "leading_bytes", "trailing_bytes"),
+    *("deciphered_by_source", "enciphered_again"),
+}
+"""What a frame's settled bytes show by themselves. A capture stores every other problem beside them."""
+
 
 def problem(code: str, **values: object) -> Problem:
     return Problem(code, TEXTS[code].format(**values) if values else TEXTS[code])

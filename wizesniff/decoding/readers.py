@@ -30,7 +30,7 @@ def reader(layer: type[Layer]) -> Reader:
                 wire = f"data[{struct.calcsize('>' + ''.join(codes))}:]"
             else:
                 if not isinstance(field, BitsField) or field.opens_byte:
-                    codes.append(_struct_code(field))
+                    codes.append(struct_code(field))
                 wire = f"{part}{len(codes) - 1}"
             values[field.name] = _expression(field, wire, scope)
         if codes:
@@ -44,7 +44,7 @@ def reader(layer: type[Layer]) -> Reader:
     return read
 
 
-def _struct_code(field: AnyField) -> str:
+def struct_code(field: AnyField) -> str:
     if isinstance(field, IntField) and field.size in _INTEGER_CODES:
         return _INTEGER_CODES[field.size] if field.signed else _INTEGER_CODES[field.size].upper()
     return f"{field.size}s"

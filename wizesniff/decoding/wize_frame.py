@@ -13,6 +13,7 @@ from dissectors.wize.message import FLOWS, Message
 from dissectors.wize.parameters import Dictionary, Parameter
 from dissectors.wize.pres import Pres
 from dissectors.wize.responses import ResponseReadParameters
+from wizesniff.decoding.problems import FOUND_AGAIN
 from wizesniff.decoding.readers import reader
 from wizesniff.events import Framing, Problem, RawFrame
 from wizesniff.frame import MASK, Frame, Node
@@ -22,6 +23,7 @@ from wizesniff.tree import layer_nodes
 from wizesniff.vendors.mbus import reading_text
 
 _SHOWN_DATA_DIGITS = 48
+_CRC_ABSENT, _CRC_PRESENT = Framing("absent"), Framing("present")
 
 
 class WizeFrame(Frame):
@@ -153,10 +155,9 @@ class WizeFrame(Frame):
         return nodes
 
     def as_heard(self) -> RawFrame:
-        crc_absent = self.checks["crc"] == "absent"
-        return RawFrame(
-            bytes(self.raw), self.timestamp, self.radio, Framing("absent" if crc_absent else "present")
-        )
+        framing = _CRC_ABSENT if self.checks["crc"] == "absent" else _CRC_PRESENT
+        kept = tuple(each for each in self.problems if each.code not in FOUND_AGAIN) if self.problems else ()
+        return RawFrame(bytes(self.raw), self.timestamp, self.radio, framing, kept)
 
 
 def _data_words(app: Record) -> str:

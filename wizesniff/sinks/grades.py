@@ -23,6 +23,8 @@ def check_name(check: str) -> str:
 
 
 def assess(frame: Frame) -> Assessment:
+    if frame.problems and "source_crc_bad" in dict(frame.problems) and frame.checks.get("crc") == "absent":
+        return _assess(frame.kind, tuple((frame.checks | {"crc": "bad"}).items()))
     return _assess(frame.kind, tuple(frame.checks.items()))
 
 
