@@ -1,0 +1,89 @@
+"""`live` on a serial port."""
+
+import os
+import queue
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from wizesniff.errors import WizesniffError
+from wizesniff.events import IDLE_PERIOD_S, Event, Idle, Notice, Status
+from wizesniff.sinks.capture import refuse_to_overwrite
+from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.serial.amber import Amber
+from wizesniff.sources.serial.bauds import BaudHunter
+from wizesniff.sources.serial.driver import Driver
+from wizesniff.sources.serial.entries import Entry, Setup
+from wizesniff.sources.serial.interpreter import Interpreter
+from wizesniff.sources.serial.opening import open_port
+from wizesniff.sources.serial.radiocrafts import Radiocrafts
+from wizesniff.sources.serial.radios import FACTORY_BAUD, MODULES
+from wizesniff.sources.serial.recording import Recorder
+from wizesniff.sources.serial.smartbrick import SmartBrick
+from wizesniff.sources.serial.worker import Worker
+
+DRIVERS: dict[str, type[Driver]] = {"amber": Amber, "radiocrafts": Radiocrafts, "smartbrick": SmartBrick}
+
+
+def listen(source: str, options: SourceOptions) -> Iterator[Event]:
+    radio, fixed_baud = options.flags.get("radio") or "auto", options.flags.get("baud")
+    first = Setup(radio, fixed_baud or FACTORY_BAUD[radio])
+    driver, recorder = _driver(radio, options), _recorder(source, options)
+    worker = Worker(open_port(source, first.baud or 0), driver)
+    interpreter = Interpreter(options)
+    hunter = None if fixed_baud else BaudHunter(FACTORY_BAUD[radio])
+    with ExitStack() as cleanup:
+        if recorder:
+            cleanup.callback(recorder.close)
+        cleanup.callback(worker.stop)
+        if recorder:
+            recorder.write(first)
+        interpreter.feed(first)
+        worker.start()
+        is_changing_baud = False
+        for entry in _entries(worker):
+            events: list[Event] = []
+            if entry is not None:
+                if recorder:
+                    recorder.write(entry)
+                events = interpreter.feed(entry)
+                may_hunt = not (interpreter.found or is_changing_baud) and type(worker.driver) is Driver
+                if isinstance(entry, Setup):
+                    is_changing_baud = False
+                elif hunter and may_hunt and (rate := hunter.next_rate(interpreter.unread_burst)):
+                    worker.wanted_baud, is_changing_baud = rate, True
+                    events.append(Notice(f"the bytes make no sense at this rate; trying {rate} baud"))
+            # Idle lets -w open its file, which a radio that cannot be set up must not cost.
+            yield from events or [Idle() if worker.is_set_up else Status(f"setting up {source}")]
+        yield from interpreter.finish()
+
+
+def _entries(worker: Worker) -> Iterator[Entry | None]:
+    while worker.is_running() or not worker.entries.empty():
+        try:
+            yield worker.entries.get(timeout=IDLE_PERIOD_S)
+        except queue.Empty:
+            yield None
+
+
+def _driver(radio: str, options: SourceOptions) -> Driver:
+    flags = options.flags
+    for name in ("write_flash", "keep_flash", "restore_flash"):
+        if flags.get(name) and (radio not in MODULES or flags.get("listen_only")):
+            flag = "--" + name.replace("_", "-")
+            raise WizesniffError(f"{flag} needs --radio amber or --radio radiocrafts, without --listen-only")
+    if flags.get("keep_flash") and not flags.get("write_flash"):
+        raise WizesniffError("--keep-flash keeps what --write-flash writes; give both")
+    if flags.get("restore_flash") and flags.get("write_flash"):
+        raise WizesniffError("--restore-flash undoes --write-flash; give one of them")
+    return Driver(options) if flags.get("listen_only") else DRIVERS.get(radio, Driver)(options)
+
+
+def _recorder(source: str, options: SourceOptions) -> Recorder | None:
+    if not (name := options.flags.get("record_raw")):
+        return None
+    path, capture = Path(name), options.flags.get("write")
+    if capture and os.path.realpath(capture) == os.path.realpath(path):
+        raise WizesniffError(f"--record-raw and -w both name {path}; use another name for one of them")
+    refuse_to_overwrite(path, [source, capture, *options.pick(["keys", "dictionary"]).values()])
+    return Recorder(path)
