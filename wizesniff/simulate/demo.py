@@ -1,0 +1,29 @@
+"""The source behind `live demo`."""
+
+import math
+from collections.abc import Iterator
+
+from wizesniff.events import Event, Idle, Notice, RawFrame
+from wizesniff.security.keyring import KeyRing
+from wizesniff.simulate.pacing import paced
+from wizesniff.simulate.scenarios import simulate
+from wizesniff.sources.options import SourceOptions
+
+
+def listen(options: SourceOptions) -> Iterator[Event]:
+    """Endless. With a channel or a modulation, it hears only what a radio set to them would."""
+    yield Notice("Simulated meters, with their own keys and clock; silences are shortened.")
+    for event in paced(simulate(days=math.inf).frames()):
+        unheard = isinstance(event, RawFrame) and not (
+            options.channel in (None, event.radio.channel)
+            and options.modulation in (None, event.radio.modulation)
+        )
+        yield Idle() if unheard else event
+
+
+def add_keys(ring: KeyRing) -> None:
+    simulate().key_ring(ring)
+
+
+def key_ring_csv() -> str:
+    return simulate().key_ring_csv()
