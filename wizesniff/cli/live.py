@@ -2,24 +2,29 @@
 
 import argparse
 
-from wizesniff.cli import options
+from wizesniff.cli import options, unattended_options
 
 EXAMPLES = """\
 wizesniff live demo
 wizesniff live /dev/ttyUSB0 --keys keys.csv -w site.pcapng
 wizesniff live rtlsdr --format json
+wizesniff live rtlsdr -w site.pcapng --rotate-time 1d --keep-files 30
+wizesniff live mqtt://broker/wizesniff --keys keys.csv
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", metavar="SOURCE", help="a serial port, rtlsdr[:N], rtl_tcp://HOST:PORT, - or demo"
+        "source",
+        metavar="SOURCE",
+        help="a serial port, rtlsdr[:N], rtl_tcp://HOST:PORT, mqtt[s]://HOST/TOPIC, - or demo",
     )
     options.add_decoding(parser)
     output = options.add_output(parser)
     output.add_argument("--table", action="store_true", help="a table of devices that updates, as in stats")
     options.add_selection(parser)
     options.add_source(parser, live=True)
+    unattended_options.add(parser, live=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,4 +36,6 @@ def run(args: argparse.Namespace) -> int:
         from wizesniff.simulate import demo
 
         demo.add_keys(decoder.keys)
-    return session.show(args, listen(args.source, options.source_options(args)), decoder, live=True)
+    return session.show(
+        args, listen(args.source, options.source_options(args, decoder.keys)), decoder, live=True
+    )

@@ -2,7 +2,7 @@
 
 import argparse
 
-from wizesniff.cli import options
+from wizesniff.cli import options, unattended_options
 
 EXAMPLES = """\
 wizesniff read site.pcapng --keys keys.csv
@@ -15,9 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser)
     options.add_selection(parser)
     options.add_files(parser)
+    unattended_options.add(parser, live=False)
 
 
 def run(args: argparse.Namespace) -> int:
     from wizesniff.cli import session
 
-    return session.show(args, session.file_events(args), options.decoder(args), live="-" in args.files)
+    decoder = options.decoder(args)
+    return session.show(args, session.file_events(args, decoder), decoder, live=False)

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections import Counter
+from collections import defaultdict
 
 from wizesniff.events import Event, Gap, Notice, Skipped, Status
 from wizesniff.text import counted, printable
@@ -11,7 +11,9 @@ from wizesniff.times import format_time
 
 class Reporter:
     def __init__(self) -> None:
-        self.skipped_lines = 0
+        self.tally: defaultdict[str, int] = defaultdict(int)
+        """The frames shown, by what their checks came to."""
+        self.hidden = self.skipped_lines = 0
         self.status_width = 0
         """Not zero while a status is on the screen."""
 
@@ -36,13 +38,14 @@ class Reporter:
             print(f"\r{'':{self.status_width}}\r", end="", file=sys.stderr, flush=True)
             self.status_width = 0
 
-    def sum_up(self, tally: Counter[str], hidden: int = 0) -> None:
+    def sum_up(self) -> None:
         """For example "33 frames: 32 verified, 1 bad Kmac; 2 other lines skipped"."""
-        text = counted(tally.total(), "frame")
-        if tally:
-            text += ": " + ", ".join(f"{count:,} {words}" for words, count in tally.most_common())
-        if hidden:
-            text += f"; {hidden:,} filtered out"
+        text = counted(sum(self.tally.values()), "frame")
+        if self.tally:
+            commonest = sorted(self.tally.items(), key=lambda item: -item[1])
+            text += ": " + ", ".join(f"{count:,} {words}" for words, count in commonest)
+        if self.hidden:
+            text += f"; {self.hidden:,} filtered out"
         if self.skipped_lines:
             text += f"; {counted(self.skipped_lines, 'other line')} skipped"
         self.say(text)

@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 import argparse
-import math
 import signal
 import sys
+import threading
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
+from itertools import chain
 from typing import TYPE_CHECKING
 
-from wizesniff.cli import options
+from wizesniff.cli import options, unattended_options
 from wizesniff.cli.reporter import Reporter
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.events import Event, Gap, Idle, RawFrame
 from wizesniff.filters import frame_filter
 from wizesniff.frame import Frame
-from wizesniff.sinks.capture import CaptureSink, refuse_to_overwrite
+from wizesniff.sinks.capture import STANDARD_OUTPUT
 from wizesniff.sinks.csvrows import CsvSink
 from wizesniff.sinks.details import DetailSink
 from wizesniff.sinks.grades import assess
 from wizesniff.sinks.jsonlines import JsonSink
 from wizesniff.sinks.lines import PlainLineSink, TerminalLineSink
 from wizesniff.sinks.sink import Sink
-from wizesniff.sources.files import read_file
+from wizesniff.sources.files import check_readable, read_file
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -38,17 +38,17 @@ def console() -> Console:
     return Console(markup=False, emoji=False, highlight=False)
 
 
-def file_events(args: argparse.Namespace) -> Iterator[Event]:
-    source = options.source_options(args)
-    for name in args.files:
-        yield from read_file(name, source)
+def file_events(args: argparse.Namespace, decoder: Decoder) -> Iterator[Event]:
+    check_readable(args.files)
+    source = options.source_options(args, decoder.keys)
+    return chain.from_iterable(read_file(name, source) for name in args.files)
 
 
 def decoded_files(args: argparse.Namespace) -> Iterator[Frame | Gap]:
     """For the analyses: the frames and gaps of `args.files`. All else is reported on the way."""
     decoder, reporter = options.decoder(args), Reporter()
     try:
-        for event in file_events(args):
+        for event in file_events(args, decoder):
             if isinstance(event, RawFrame):
                 yield decoder.decode(event)
             elif isinstance(event, Gap):
@@ -63,52 +63,69 @@ def show(
     args: argparse.Namespace, events: Iterable[Event], decoder: Decoder, *, live: bool, sum_up: bool = True
 ) -> int:
     """Shows frames until the source ends, a limit is reached, or the user interrupts."""
-    passes = frame_filter(getattr(args, "device", None), getattr(args, "message", None))
-    remaining, duration = getattr(args, "count", None) or math.inf, getattr(args, "duration", None)
-    deadline = duration and time.monotonic() + duration
-    reporter, hidden = Reporter(), 0
-    tally: Counter[str] = Counter()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with ExitStack() as cleanup, suppress(KeyboardInterrupt):
+    reporter = Reporter()
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with ExitStack() as cleanup:
         # The capture comes first: a frame is safe before it is shown.
-        sinks = [*_stores(args), _printer(args)]
-        for sink in sinks:
-            cleanup.callback(sink.close)
-        cleanup.callback(getattr(events, "close", reporter.clear_status))
+        sinks = [
+            cleanup.enter_context(closing(sink))
+            for sink in chain(unattended_options.stores(args, reporter.report, live=live), _printers(args))
+        ]
         cleanup.callback(reporter.clear_status)
-        for event in events:
-            if type(event) is RawFrame:
-                frame = decoder.decode(event)
-                if passes is None or passes(frame):
-                    if reporter.status_width:
-                        reporter.clear_status()
-                    for sink in sinks:
-                        sink.write(frame)
-                    tally[assess(frame).words] += 1
-                    remaining -= 1
-                else:
-                    hidden += 1
-            else:
-                reporter.report(event)
-                if isinstance(event, Gap):
-                    for sink in sinks:
-                        sink.gap(event)
-            if live and isinstance(event, RawFrame | Idle):
-                for sink in sinks:
-                    sink.flush()
-            if not remaining or (deadline and time.monotonic() >= deadline):
-                break
-        for sink in sinks:
-            sink.flush()
+        if isinstance(events, Generator):
+            cleanup.callback(events.close)
+        with suppress(KeyboardInterrupt):
+            _pump(args, events, decoder, sinks, reporter, live)
+            for sink in sinks:
+                sink.flush()
     if sum_up:
-        reporter.sum_up(tally, hidden)
+        reporter.sum_up()
     return 0
 
 
-def _stores(args: argparse.Namespace) -> Iterator[Sink]:
-    if args.write:
-        refuse_to_overwrite(args.write, options.input_paths(args))
-        yield CaptureSink(args.write)
+def _pump(
+    args: argparse.Namespace,
+    events: Iterable[Event],
+    decoder: Decoder,
+    sinks: list[Sink],
+    reporter: Reporter,
+    live: bool,
+) -> None:
+    passes = frame_filter(getattr(args, "device", None), getattr(args, "message", None))
+    remaining, duration = getattr(args, "count", None) or -1, getattr(args, "duration", None)
+    deadline = duration and time.monotonic() + duration
+    decode, tally, writers = decoder.decode, reporter.tally, [sink.write for sink in sinks]
+    for event in events:
+        if type(event) is RawFrame:
+            frame = decode(event)
+            if passes is None or passes(frame):
+                if reporter.status_width:
+                    reporter.clear_status()
+                tally[assess(frame).words] += 1
+                for write in writers:
+                    write(frame)
+                remaining -= 1
+            else:
+                reporter.hidden += 1
+            flushes = live
+        else:
+            # Flushing opens the capture, and a file may yet turn out to hold nothing.
+            flushes = isinstance(event, Idle) and (live or bool(tally))
+            reporter.report(event)
+            if isinstance(event, Gap):
+                for sink in sinks:
+                    sink.gap(event)
+        if flushes:
+            for sink in sinks:
+                sink.flush()
+        if not remaining or (deadline and time.monotonic() >= deadline):
+            break
+
+
+def _printers(args: argparse.Namespace) -> Iterator[Sink]:
+    if args.write != STANDARD_OUTPUT:
+        yield _printer(args)
 
 
 def _printer(args: argparse.Namespace) -> Sink:

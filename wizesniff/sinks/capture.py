@@ -1,55 +1,108 @@
 """The file behind `-w`."""
 
+import io
 import os
 import sys
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from wizesniff.errors import WizesniffError, file_error
+from wizesniff.events import Gap
 from wizesniff.frame import Frame
 from wizesniff.sinks.pcapng import PcapngWriter
 from wizesniff.sinks.sink import Sink
+from wizesniff.text import counted
+
+STANDARD_OUTPUT = Path("-")
+
+
+def is_among(path: Path, inputs: Iterable[str | Path | None]) -> bool:
+    """Under any name. "-" is whatever standard input comes from."""
+    for name in filter(None, inputs):
+        with suppress(OSError, ValueError):
+            source = os.fstat(0) if name == "-" else Path(name).stat()
+            if os.path.samestat(source, path.stat()):
+                return True
+    return False
 
 
 def refuse_to_overwrite(output: Path, inputs: Iterable[str | Path | None]) -> None:
-    """Raises if `output` is one of `inputs` under any name. "-" is whatever standard input comes from."""
-    for name in filter(None, inputs):
-        with suppress(OSError, ValueError):
-            source = os.fstat(sys.stdin.fileno()) if name == "-" else Path(name).stat()
-            if os.path.samestat(source, output.stat()):
-                raise WizesniffError(
-                    f"{output} is also an input, and writing would destroy it; use another name"
-                )
+    if is_among(output, inputs):
+        raise WizesniffError(f"{output} is also an input, and writing would destroy it; use another name")
 
 
 class CaptureSink(Sink):
     """Opens its file only once the source works, so that a mistyped input costs no earlier capture."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file: BinaryIO | None = None
+    def __init__(self, path: Path, *, live: bool = False) -> None:
+        """A live capture ends by noting when it listened."""
+        if path == STANDARD_OUTPUT and sys.stdout.isatty():
+            raise WizesniffError(
+                "-w - would write a capture to the terminal; pipe it somewhere, or name a file"
+            )
+        if path.suffix.lower() == ".gz":
+            raise WizesniffError(
+                f"-w does not pack, so that a cut capture stays whole; use {path.with_suffix('')}"
+            )
+        self.path = path
+        self.frames = 0
+        self._started = time.time() if live else None
+        self._file: io.FileIO | None = None
         self._writer: PcapngWriter | None = None
+
+    @property
+    def size(self) -> int:
+        return self._writer.size if self._writer else 0
 
     def write(self, frame: Frame) -> None:
         try:
-            self._opened().write(frame.as_heard())
+            (self._writer or self._open()).write(frame.as_heard())
         except OSError as error:
-            raise file_error("write", self._path, error) from None
+            raise self._failure(error) from None
+        self.frames += 1
+
+    def gap(self, gap: Gap) -> None:
+        try:
+            (self._writer or self._open()).write_gap(gap)
+        except OSError as error:
+            raise self._failure(error) from None
 
     def flush(self) -> None:
         try:
-            self._opened()
+            if self._writer is None:
+                self._open()
         except OSError as error:
-            raise file_error("write", self._path, error) from None
+            raise self._failure(error) from None
 
     def close(self) -> None:
-        if self._file:
+        if self._file is None or self._file.closed:
+            return
+        try:
+            # A reader that has gone away, as Wireshark does on Stop, has no use for the times.
+            with suppress(BrokenPipeError):
+                if self._writer and self._started is not None:
+                    self._writer.write_listening_time(self._started, time.time())
             self._file.close()
+        except OSError as error:
+            raise self._failure(error) from None
 
-    def _opened(self) -> PcapngWriter:
-        if self._writer is None:
-            self._file = self._path.open("wb", buffering=0)
-            self._writer = PcapngWriter(self._file)
+    def _open(self) -> PcapngWriter:
+        to_stdout = self.path == STANDARD_OUTPUT
+        self._file = io.FileIO(sys.stdout.fileno() if to_stdout else self.path, "w", closefd=not to_stdout)
+        self._writer = PcapngWriter(cast("BinaryIO", self._file))
         return self._writer
+
+    def _failure(self, error: OSError) -> WizesniffError:
+        """Takes back a block that was written in part, so that every tool reads the rest."""
+        if self._file:
+            with suppress(OSError, ValueError), self._file:
+                if self.path != STANDARD_OUTPUT:
+                    self._file.truncate(self.size)
+        name = "standard output" if self.path == STANDARD_OUTPUT else self.path
+        if isinstance(error, BrokenPipeError):
+            return WizesniffError(f"{name} was closed by its reader, after {counted(self.frames, 'frame')}")
+        kept = f" (it is readable, with {counted(self.frames, 'frame')})" if self.frames else ""
+        return WizesniffError(f"{file_error('write', name, error)}{kept}")

@@ -5,8 +5,9 @@ from functools import lru_cache
 from typing import BinaryIO
 
 from dissectors.fields import BitsField, IntField
-from dissectors.wize.capture import LINKTYPE_EXPORTED_PDU, WIZE_TAGS, RadioHeader
+from dissectors.wize.capture import LINKTYPE_EXPORTED_PDU, WIZE_TAGS, RadioHeader, ReceiverField
 from wizesniff import captureformat as blocks
+from wizesniff.decoding.readers import struct_code
 from wizesniff.errors import WizesniffError
 from wizesniff.events import Gap, Problem, Radio, RawFrame
 
@@ -79,23 +80,21 @@ class PcapngWriter:
         self.size += written
 
 
-_FIELDS = RadioHeader.head_fields()
-_NUMBERS = [field for field in _FIELDS if isinstance(field, IntField)]
+_NUMBERS = [field for field in RadioHeader.head_fields() if isinstance(field, IntField)]
 _HEADER = struct.Struct(
     ">"
     + "".join(
-        (str.lower if field.signed else str.upper)("bhiq"[field.size.bit_length() - 1])
-        for field in _NUMBERS
-        if not isinstance(field, BitsField) or field.opens_byte
+        struct_code(field) for field in _NUMBERS if not isinstance(field, BitsField) or field.opens_byte
     )
 )
+_RECEIVER = ReceiverField()
 _DEFAULTS = {field.name: field.from_bytes(field.to_bytes(field.default)) for field in _NUMBERS}
 
 
 @lru_cache(maxsize=16384)
 def _radio_header(radio: Radio, time_absent: bool, crc_absent: bool) -> bytes:
-    """The tags and the header, as Scapy builds them from RadioHeader but some 30 times faster."""
-    receiver = RadioHeader.fields_desc[-1].encode(radio.receiver or "")  # type: ignore[union-attr]
+    """The tags and the header, as Scapy builds them from RadioHeader, only faster."""
+    receiver = _RECEIVER.encode(radio.receiver or "")
     values = radio._asdict()
     values.update(time_absent=time_absent, crc_absent=crc_absent, header_length=_HEADER.size + len(receiver))
     wires: list[int] = []

@@ -14,7 +14,7 @@ class Sink(ABC):
         """The receiver could not hear for a while."""
 
     def flush(self) -> None:  # noqa: B027
-        """Called after each event of a live source, so also while nothing arrives."""
+        """Called after each frame of a live source, and also while nothing arrives."""
 
     def close(self) -> None:
         self.flush()

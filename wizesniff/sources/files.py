@@ -1,7 +1,6 @@
 """Chooses the reader for a file, by what it holds."""
 
 import io
-import os
 import stat
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -35,10 +34,9 @@ def check_readable(names: Iterable[str]) -> None:
     """So that a mistyped last name is found before the first file has been read."""
     for name in names:
         try:
-            if name != "-" and not stat.S_ISFIFO(Path(name).stat().st_mode):
-                os.close(os.open(name, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0)))
-            if name != "-" and Path(name).is_dir():
-                Path(name).open().close()
+            # Opening a pipe or a device would wait, or take its bytes.
+            if name != "-" and stat.S_IFMT(Path(name).stat().st_mode) in (stat.S_IFREG, stat.S_IFDIR):
+                Path(name).open("rb").close()
         except OSError as error:
             raise file_error("read", name, error) from None
 

@@ -1,25 +1,63 @@
 """Chooses the live source that a name stands for."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from pathlib import Path
 
-from wizesniff import sdr
-from wizesniff.events import Event
+from wizesniff import mqtt, sdr
+from wizesniff.events import Event, RawFrame
 from wizesniff.sources.files import read_file
 from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.silence import CAUSES, DEFAULT_ALARM_S, SilenceAlarm
 
 DEMO = "demo"
 
 
 def listen(source: str, options: SourceOptions) -> Iterator[Event]:
+    """The source's events, each frame with a time, and a warning when it falls silent."""
+    family, events = _open(source, options)
+    alarm_s = options.pick(["silence_alarm"]).get("silence_alarm", DEFAULT_ALARM_S)
+    alarm = SilenceAlarm(alarm_s, CAUSES[family]) if alarm_s and family in CAUSES else None
+    return _attended(events, alarm, options.flags.get("receiver"))
+
+
+def _open(source: str, options: SourceOptions) -> tuple[str, Iterator[Event]]:
     """Imports only the source that is asked for."""
-    if sdr.is_live(source) and (source != "-" or sdr.is_iq(source, options)):
-        return sdr.listen(source, options)
-    if source == "-":
-        return read_file(source, options)
+    if sdr.is_live(source) or (source == "-" and sdr.is_iq(source, options)):
+        return "sdr", sdr.listen(source, options)
+    if mqtt.is_url(source):
+        from wizesniff.mqtt import broker, subscriber
+
+        return "mqtt", subscriber.listen(broker.Broker.at(source, options))
     if source == DEMO:
         from wizesniff.simulate import demo
 
-        return demo.listen(options)
+        return DEMO, demo.listen(options)
+    if source == "-" or _is_named_pipe(source):
+        return "pipe", read_file(source, options, live=True)
     from wizesniff.sources.serial import port
 
-    return port.listen(source, options)
+    return "serial", port.listen(source, options)
+
+
+def _is_named_pipe(name: str) -> bool:
+    with suppress(OSError):
+        return Path(name).is_fifo()
+    return False
+
+
+def _attended(events: Iterator[Event], alarm: SilenceAlarm | None, receiver: str | None) -> Iterator[Event]:
+    try:
+        for event in events:
+            if isinstance(event, RawFrame):
+                if event.time is None:
+                    event.time = time.time()
+                if receiver:
+                    event.radio = event.radio._replace(receiver=receiver)
+            if alarm and (notice := alarm.notice(event)):
+                yield notice
+            yield event
+    finally:
+        if isinstance(events, Generator):
+            events.close()
