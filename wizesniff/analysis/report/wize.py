@@ -1,0 +1,48 @@
+"""The report of the Wize suite."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from wizesniff.analysis.conformance.result import Result
+from wizesniff.analysis.conversations import Conversations
+from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.report import plot
+from wizesniff.analysis.report.dossier import MAX_CITED, Dossier
+from wizesniff.analysis.report.overview import Overview
+from wizesniff.analysis.report.page import write_page
+from wizesniff.analysis.timeline import Timeline
+from wizesniff.events import Gap
+
+
+def write_html(result: Result, path: Path, timeline: Timeline | None) -> None:
+    """`timeline` is the one that was judged. Without it the report has verdicts, but no evidence."""
+    overview = Overview(result)
+    dossiers = {
+        device: Dossier(device, verdicts, overview.detailed_steps[device])
+        for device, verdicts in overview.detailed.items()
+    }
+    if timeline:
+        _fill(dossiers, timeline)
+    write_page(
+        path,
+        "wize.html",
+        result=result,
+        overview=overview,
+        dossiers=dossiers,
+        timeline=timeline,
+        area=plot,
+        max_cited=MAX_CITED,
+    )
+
+
+def _fill(dossiers: dict[str, Dossier], timeline: Timeline) -> None:
+    citing = defaultdict(list)
+    for dossier in dossiers.values():
+        for number in dossier.cited:
+            citing[number].append(dossier)
+    for each in Conversations().follow(timeline.again(dossiers, citing)):
+        if isinstance(each, Heard):
+            for dossier in citing.get(each.number, ()):
+                dossier.keep(each)
+        if not isinstance(each, Gap) and each.device in dossiers:
+            dossiers[each.device].take(each)
