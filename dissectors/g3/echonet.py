@@ -60,9 +60,9 @@ class EchonetProperty(Item):
     @classmethod
     def describe(cls, record: Record) -> str:
         """Takes a record that `Echonet.explain` has been through, or a bare one."""
-        data = record.get("text") or record["edt"][:_SHOWN_DIGITS] + "..." * (
-            len(record["edt"]) > _SHOWN_DIGITS
-        )
+        data = record.get("text") or record["edt"]
+        if data == record["edt"] and len(data) > _SHOWN_DIGITS:
+            data = f"{len(data) // 2} bytes"
         name = record.get("name") or f"0x{record['epc']:02X}"
         return f"{name}={data}" if data else name
 
@@ -108,7 +108,7 @@ class Echonet(Layer):
         for item in properties_of(record):
             field = definition(owner, item["epc"])
             value = value_of(field, bytes.fromhex(item["edt"])) if field else None
-            text = field.text(value) if field and value not in (None, item["edt"]) else None
+            text = field.text(value) if field and value is not None else None
             item.update(name=field.name if field else None, value=value, text=text)
 
     def hashret(self) -> bytes:

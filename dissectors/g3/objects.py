@@ -151,7 +151,7 @@ CLASS_PROPERTIES: dict[int, dict[int, RecordField]] = {
         0xE2: BytesField("history_forward", "Half-hourly energy counts, forward"),
         0xE3: IntField("energy_reverse", "Energy count, reverse", 4),
         0xE4: BytesField("history_reverse", "Half-hourly energy counts, reverse"),
-        0xE5: IntField("history_day", "Day of the history", unit="days ago"),
+        0xE5: IntField("history_day", "Day of the history, counted back from today"),
         0xE7: IntField("power_w", "Instantaneous power", 4, signed=True, unit="W"),
         0xE8: CurrentsField("currents", "Instantaneous currents", 4),
         0xEA: TimedCountField("timed_energy_forward", "Energy count at the half hour, forward", 11),

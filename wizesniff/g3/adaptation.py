@@ -16,6 +16,7 @@ from wizesniff.g3.tables import Recent
 MAX_PANS = 256
 MAX_COMPRESSED_HEADERS = 8
 MAX_REMEMBERED = 1024
+MAX_HOPS = 16
 RELAY_WINDOW_S = 60
 RETRY_WINDOW_S = 5
 
@@ -23,8 +24,8 @@ RETRY_WINDOW_S = 5
 class _Sighting(NamedTuple):
     number: int
     time: float
-    sequence: int | None
-    """The MAC sequence number, if the originator itself was heard."""
+    sequences: dict[str, int]
+    """The MAC sequence number under which each device sent or relayed it."""
 
 
 class _FirstFragment(NamedTuple):
@@ -112,19 +113,21 @@ class AdaptationReader:
         if frame.damaged:
             return
         mac, now = frame.sections["mac"], frame.timestamp or 0
-        sequence = mac["sequence"] if mac["source"] == frame.device else None
+        sender, sequence = mac["source"], mac["sequence"]
         broadcast = frame.sections.get("broadcast", {}).get("sequence")
         key = (frame.pan_id, frame.device, frame.target, broadcast, content)
         earlier = self._sightings.get(key)
-        window = RELAY_WINDOW_S if sequence is None else RETRY_WINDOW_S
-        if (
-            earlier
-            and abs(now - earlier.time) <= window
-            and (sequence is None or earlier.sequence in (None, sequence))
+        if earlier and abs(now - earlier.time) <= (
+            RETRY_WINDOW_S if sender == frame.device else RELAY_WINDOW_S
         ):
-            frame.copy_of = earlier.number
-        else:
-            self._sightings.put(key, _Sighting(frame.number, now, sequence))
+            # Without a broadcast number, only a sender's new MAC sequence number shows a new message.
+            is_new_relay = sender != frame.device and sender not in earlier.sequences
+            if broadcast is not None or is_new_relay or earlier.sequences.get(sender) == sequence:
+                frame.copy_of = earlier.number
+                if len(earlier.sequences) < MAX_HOPS:
+                    earlier.sequences[sender] = sequence
+                return
+        self._sightings.put(key, _Sighting(frame.number, now, {sender: sequence}))
 
 
 def _read_ip_headers(frame: G3Frame, data: bytes) -> tuple[Compressed | None, bytes]:

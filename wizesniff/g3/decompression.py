@@ -104,6 +104,13 @@ def advertised_contexts(advertisement: bytes) -> dict[int, Prefix]:
     return contexts
 
 
+def short_identifiers(pan_id: str, short_address: str) -> list[bytes]:
+    """The interface identifiers that stacks make of a short address, the usual one first."""
+    return [
+        pan + _SHORT_FILLER + address_bytes(short_address) for pan, _ in _pan_readings(address_bytes(pan_id))
+    ]
+
+
 def _verifies(datagram: bytes) -> bool:
     packet = read_ip(datagram)
     return packet is not None and packet.protocol in (UDP, ICMPV6) and not packet.checksum()

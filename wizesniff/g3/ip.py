@@ -7,6 +7,7 @@ UDP, ICMPV6 = 17, 58
 IPV6_HEADER_SIZE = 40
 UDP_HEADER_SIZE = 8
 ECHONET_PORT = 3610
+ALL_NODES_ADDRESS = "ff02::1"
 
 _IPV4_HEADER_SIZE = 20
 _HOP_BY_HOP, _ROUTING, _DESTINATION_OPTIONS = 0, 43, 60
@@ -26,9 +27,8 @@ class IpPacket(NamedTuple):
     """How many bytes the header promises beyond those present."""
 
     def checksum(self) -> int:
-        """Of the payload under its pseudo-header: 0 when the checksum in it is right."""
-        lengths = struct.pack(">IH", len(self.payload), self.protocol)
-        return checksum(self.source + self.destination + lengths + self.payload)
+        """0 when the checksum in the payload is right."""
+        return transport_checksum(self.source, self.destination, self.protocol, self.payload)
 
     def ports(self) -> tuple[int, ...]:
         return struct.unpack_from(">HH", self.payload) if self.protocol == UDP and self.payload[3:] else ()
@@ -37,6 +37,10 @@ class IpPacket(NamedTuple):
 def checksum(data: bytes) -> int:
     """The Internet checksum (RFC 1071) of data that is not all zeros."""
     return -int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
+
+
+def transport_checksum(source: bytes, destination: bytes, protocol: int, payload: bytes) -> int:
+    return checksum(source + destination + struct.pack(">IH", len(payload), protocol) + payload)
 
 
 def with_checksum(datagram: bytes) -> bytes:

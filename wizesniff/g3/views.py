@@ -5,7 +5,7 @@ from typing import NamedTuple
 from scapy.packet import Packet, Padding
 
 from dissectors.g3.carried import Carried, CarriedKey
-from dissectors.g3.echonet import Echonet, properties_of
+from dissectors.g3.echonet import Echonet, EchonetProperty, properties_of
 from dissectors.layer import Layer, Undecoded, Withheld
 from wizesniff.frame import Node
 from wizesniff.tree import layer_nodes
@@ -75,6 +75,5 @@ def _name_properties(node: Node, layer: Echonet) -> None:
     """A property alone does not know whose it is, and so what its code means."""
     rows = [row for row in node.children if row.name == "property"]
     for row, item in zip(rows, properties_of(layer.record()), strict=True):
-        row.text = " ".join(
-            filter(None, [f"0x{item['epc']:02X}", item["name"], item["text"] and f"= {item['text']}"])
-        )
+        code = f"0x{item['epc']:02X} " if item["name"] else ""
+        row.text = code + EchonetProperty.describe(item)
