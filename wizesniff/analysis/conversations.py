@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from dissectors.wize.pres import KCHG_INDEX
+from dissectors.wize.pres import IN_CLEAR, KCHG_INDEX
 from wizesniff.analysis.copies import SAME_RECEIVER_S, Copies
-from wizesniff.analysis.counters import Counter
+from wizesniff.analysis.counters import Counter, Orders
 from wizesniff.analysis.exchanges import (
     LONGEST_DELAY_S,
     MAX_PONGS,
@@ -18,7 +18,7 @@ from wizesniff.analysis.exchanges import (
     response_wait_s,
     state_after,
 )
-from wizesniff.analysis.heard import NEW_STEPS, Heard, Step, seconds_between
+from wizesniff.analysis.heard import NEW_STEPS, Heard, delay, seconds_between
 from wizesniff.analysis.state import PING_PARAMETERS, UNKNOWN_STATE
 from wizesniff.decoding.wize_frame import WizeFrame
 from wizesniff.errors import WizesniffError
@@ -26,8 +26,9 @@ from wizesniff.events import Gap
 from wizesniff.frame import Frame
 
 MAX_DEVICES = 100_000
-_REMEMBERED_GAPS = 256
-_LATE_PONG_S = 30
+_REMEMBERED = 256
+_LATE_PONG_S, _ON_TIME_S = 30, 0.6
+_MAYBE_THE_RESPONSE = "frame {} may be the response, damaged"
 
 Happening = Heard | Exchange | Ping | Gap
 
@@ -45,8 +46,8 @@ class Device:
         "data",
         "exchange",
         "gaps_seen",
-        "last_counters",
         "name",
+        "orders",
         "ping",
         "state",
         "stray",
@@ -55,8 +56,7 @@ class Device:
     def __init__(self, name: str, gaps_seen: int) -> None:
         self.name, self.state, self.gaps_seen = name, UNKNOWN_STATE, gaps_seen
         self.counters: dict[str, Counter] = {}
-        self.last_counters: dict[str, tuple[int, str]] = {}
-        """Counter and HashKenc of the last COMMAND and the last RESPONSE."""
+        self.orders: dict[str, Orders] = {}
         self.data: Heard | None = None
         self.exchange: Exchange | None = None
         self.ping: Ping | None = None
@@ -73,8 +73,10 @@ class Conversations:
     def __init__(self) -> None:
         self.devices: dict[str, Device] = {}
         self._copies = Copies()
-        self._gaps: deque[Gap] = deque(maxlen=_REMEMBERED_GAPS)
+        self._gaps: deque[Gap] = deque(maxlen=_REMEMBERED)
         self._gap_count = 0
+        self._nameless: deque[Heard] = deque(maxlen=_REMEMBERED)
+        """Responses too damaged to say whose they are."""
         self._latest: Heard | None = None
         self._deadlines: list[tuple[float, int, Exchange | Ping]] = []
         self._tickets = count()
@@ -111,15 +113,19 @@ class Conversations:
             heard.step = "copy"
         device = self._device_of(heard)
         if device is None:
+            if heard.flow == "RESPONSE" and heard.trust == "damaged":
+                self._nameless.append(heard)
             self._out.append(heard)
             return
         if device.gaps_seen != self._gap_count:
             device.gaps_seen, device.state = self._gap_count, device.state.doubting()
         if heard.step != "copy":
+            if heard.uplink and (flow := _gateways_flow(device, heard)):
+                heard.flow, heard.believed = flow, False
             self._prepare_for(device, heard)
         heard.device, heard.state = device.name, device.state
         self._out.append(heard)
-        if heard.step in ("copy", "replay"):
+        if _is_echo(heard):
             return
         if heard.flow == "COMMAND":
             self._command(device, heard)
@@ -167,8 +173,9 @@ class Conversations:
             counter = device.counters.get(flow) or device.counters.setdefault(flow, Counter())
             counter.follow(heard)
         elif heard.believed and (flow == "COMMAND" or flow == "RESPONSE"):
-            heard.step = _order_step(device, flow, heard)
-        if heard.step in ("copy", "replay"):
+            awaited = flow == "COMMAND" or device.exchange is not None
+            device.orders.setdefault(flow, Orders()).follow(heard, awaited)
+        if _is_echo(heard):
             return
         if device.ping and heard.uplink and heard.trust != "damaged":
             window, since = device.ping.window_s, seconds_between(device.ping.ping, heard)
@@ -203,7 +210,7 @@ class Conversations:
         command = exchange.command if exchange else None
         if heard.trust == "damaged" and not _a_hash_verifies(heard):
             if exchange:
-                exchange.doubt = f"frame {heard.number} may be the response, damaged"
+                exchange.doubt = _MAYBE_THE_RESPONSE.format(heard.number)
             return
         since = seconds_between(command, heard)
         if exchange is None or command is None or not _answers(heard, command, since):
@@ -241,17 +248,22 @@ class Conversations:
         exchange, device.exchange = device.exchange, None
         if exchange is None or (command := exchange.command) is None:
             return
-        wait = response_wait_s(command, LONGEST_DELAY_S)
-        if after_s is not None and after_s < response_wait_s(command, USUAL_DELAY_S):
-            doubt = doubt or "the next command came before the response was due"
-        elif device.stray is not None and device.stray == command.counter:
-            doubt = doubt or "a response with its counter came before it"
-        exchange.doubt = exchange.doubt or doubt or self._deafness(command, min(wait, after_s or wait))
-        if exchange.data is None:
-            exchange.doubt = (
-                exchange.doubt or "the DATA frame before it was not heard, so neither might a response be"
-            )
+        exchange.doubt = exchange.doubt or doubt or self._doubt(device, command, after_s)
+        if exchange.doubt is None and exchange.data is None:
+            exchange.doubt = "the DATA frame before it was not heard, so neither might a response be"
         self._hand_on(device, exchange)
+
+    def _doubt(self, device: Device, command: Heard, after_s: float | None) -> str | None:
+        """Why a response may have been sent although none was heard."""
+        due, window = response_wait_s(command, USUAL_DELAY_S), response_wait_s(command, LONGEST_DELAY_S)
+        if after_s is not None and after_s < due:
+            return "the next command came before the response was due"
+        if device.stray is not None and device.stray == command.counter:
+            return "a response with its counter came before it"
+        for damaged in self._nameless:
+            if 0 < (seconds_between(command, damaged) or 0) <= due:
+                return _MAYBE_THE_RESPONSE.format(damaged.number)
+        return self._deafness(command, min(window, after_s or window))
 
     def _hand_on(self, device: Device, exchange: Exchange) -> None:
         device.state = state_after(exchange, device.state)
@@ -278,6 +290,30 @@ def _proves_a_device(heard: Heard) -> bool:
     return heard.believed or (heard.trust == "refuted" and heard.uplink)
 
 
+def _gateways_flow(device: Device, heard: Heard) -> str | None:
+    """No hash covers the C-field, and a test gateway sends wrong ones: its frame then looks like the device's."""
+    if device.ping and (window := device.ping.window_s) and heard.counter == device.ping.ping.counter:
+        wait = delay(device.ping.ping, heard)
+        in_clear = heard.pres["key_index"] == IN_CLEAR and heard.frame.checks["kenc"] != "ok"
+        longer = len(heard.body) > len(device.ping.ping.body)
+        if wait and window[0] - _ON_TIME_S <= wait.seconds <= window[1] and in_clear and longer:
+            return "INSTPONG"
+    data, since = device.data, seconds_between(device.data, heard)
+    if data is None or since is None or heard.counter is None:
+        return None
+    if abs(since - device.state.parameters.get("EXCH_RX_DELAY", USUAL_DELAY_S)) > _ON_TIME_S:
+        return None
+    if heard.flow == "RESPONSE":
+        return "COMMAND" if heard.frame.radio.channel != data.frame.radio.channel else None
+    counter = device.counters.get(heard.flow or "")
+    return "COMMAND" if counter and not counter.expects(heard.counter) else None
+
+
+def _is_echo(heard: Heard) -> bool:
+    """It says nothing new. A replayed command does: the device may well obey it."""
+    return heard.step == "copy" or (heard.step == "replay" and heard.flow != "COMMAND")
+
+
 def _a_hash_verifies(heard: Heard) -> bool:
     return "ok" in (heard.frame.checks.get("kmac"), heard.frame.checks.get("kenc"))
 
@@ -293,17 +329,6 @@ def _answers(response: Heard, command: Heard, since: float | None) -> bool:
     return response.counter == command.counter or (
         since is not None and since <= response_wait_s(command, USUAL_DELAY_S)
     )
-
-
-def _order_step(device: Device, flow: str, heard: Heard) -> Step:
-    """The head-end numbers commands as it likes, so only a number used twice means anything."""
-    last = device.last_counters.get(flow)
-    this = (heard.pres["counter"], heard.pres["hash_kenc"])
-    if heard.flawless:
-        device.last_counters[flow] = this
-    if last is None:
-        return "first"
-    return "resent" if last == this else "reused" if last[0] == this[0] else "next"
 
 
 def _learn(device: Device, heard: Heard) -> None:

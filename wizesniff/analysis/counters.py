@@ -1,4 +1,4 @@
-"""Follows one message counter, DATA's or INSTPING's, and tells what each frame is to it."""
+"""Follows message counters, and tells what each frame is to them."""
 
 from array import array
 from zlib import crc32
@@ -23,10 +23,14 @@ def signed(difference: float) -> float:
 
 
 class Counter:
-    __slots__ = ("_clock", "_frames", "_last", "_messages", "_missing", "_other", "_reach")
+    """One that the device keeps: DATA's or INSTPING's."""
+
+    __slots__ = ("_before_reset", "_clock", "_frames", "_last", "_messages", "_missing", "_other", "_reach")
 
     def __init__(self) -> None:
         self._last: int | None = None
+        self._before_reset: int | None = None
+        """Kept for one frame, in case the odd counter was a stray and the device carries on."""
         self._missing = 0
         """Bit n is set if the message n before the last was skipped."""
         self._reach = 0
@@ -38,12 +42,18 @@ class Counter:
         self._other: tuple[int, float | None] | None = None
         """Counter and clock of a frame taken for a replay, in case it turns out to have been a reset."""
 
+    def expects(self, counter: int) -> bool:
+        return self._last is None or abs(signed(counter - self._last)) <= _LIKELY_GAP
+
     def follow(self, heard: Heard) -> None:
         """Sets `step` and `lost` on a believed frame that is no copy."""
         counter, stamp = heard.pres["counter"], heard.pres.get("timestamp")
         fingerprint, message = crc32(heard.body), counter << 32 | int(heard.pres["hash_kenc"], 16)
         dated = heard.frame.timestamp
         clock = stamp - dated if stamp and dated is not None else None
+        if (before := self._before_reset) is not None and not self.expects(counter):
+            self._last = before if 0 < signed(counter - before) <= _LIKELY_GAP else self._last
+        self._before_reset = None
         if self._last is None:
             heard.step, self._last = "first", counter
         elif (counter - self._last) % MODULUS == 1:
@@ -66,17 +76,19 @@ class Counter:
         counter = message >> 32
         ahead, behind = (counter - last) % MODULUS, (last - counter) % MODULUS
         restarts = counter in _START_VALUES
-        if message in self._messages:
+        # DATA is repeated for hours, between newer messages. Pings all look alike, and are not.
+        if message in self._messages and (not ahead or heard.flow == "DATA" or heard.end is None):
             return "repeat"
         if not ahead:
             return "reused"
         if ahead <= (_LIKELY_GAP if restarts else MAX_GAP):
             return self._advance(heard, ahead)
-        if self._missing >> behind & 1 and (heard.end is None or behind <= _LIKELY_GAP):
+        fresh = _same_clock(clock, self._clock)
+        if fresh and self._missing >> behind & 1 and (heard.end is None or behind <= _LIKELY_GAP):
             self._missing ^= 1 << behind
             heard.lost = -1
             return "late"
-        if not (restarts or _same_clock(clock, self._clock) or self._carries_on(counter, clock)):
+        if not (restarts or fresh or self._carries_on(counter, clock)):
             self._other = (counter, clock)
             return "replay"
         if heard.end is None:
@@ -87,6 +99,7 @@ class Counter:
         elif self._reach < behind <= _LIKELY_GAP and not restarts and not self._other:
             return "late"
         self._last, self._missing, self._reach, self._other = counter, 0, 0, None
+        self._before_reset = last
         del self._messages[:]
         return "reset"
 
@@ -102,6 +115,38 @@ class Counter:
         if self._other is None:
             return False
         return 0 < (counter - self._other[0]) % MODULUS <= _LIKELY_GAP and _same_clock(clock, self._other[1])
+
+
+class Orders:
+    """The numbers of a device's commands, or of its responses.
+
+    The head-end chooses them as it likes, so only one that comes twice means anything.
+    """
+
+    __slots__ = ("_frames", "_last")
+
+    def __init__(self) -> None:
+        self._last: tuple[int, str] | None = None
+        self._frames = array("I")
+
+    def follow(self, heard: Heard, awaited: bool) -> None:
+        """`awaited`: it is a command, or a response to one that is open. Those may be resent bit for bit."""
+        last, this, fingerprint = (
+            self._last,
+            (heard.pres["counter"], heard.pres["hash_kenc"]),
+            crc32(heard.body),
+        )
+        if fingerprint in self._frames and heard.pres.get("timestamp") and not (awaited and last == this):
+            heard.step = "copy" if heard.end is None else "replay"
+            return
+        if last is None:
+            heard.step = "first"
+        else:
+            heard.step = "resent" if last == this else "reused" if last[0] == this[0] else "next"
+        if heard.flawless:
+            self._last = this
+            self._frames.append(fingerprint)
+            del self._frames[:-REMEMBERED]
 
 
 def _same_clock(one: float | None, other: float | None) -> bool:

@@ -48,7 +48,7 @@ class Heard:
         self.flow = (
             "DOWNLOAD" if frame.kind == "download" else FLOWS.get(frame.llc["c_field"]) if frame.llc else None
         )
-        """By the C-field alone, so a damaged or foreign frame has one too."""
+        """By the C-field, so a damaged or foreign frame has one too; by its place if the gateway falsified that."""
         self.end = frame.radio.offset_s if frame.timestamp is None else frame.timestamp
         """Unix seconds, or else seconds into the recording. Compare two with `seconds_between`."""
         self.trust = _trust(frame)

@@ -2,8 +2,11 @@
 
 import sys
 import time
+from contextlib import ExitStack, redirect_stderr
+from typing import IO, cast
 
 from rich.console import Console, Group
+from rich.file_proxy import FileProxy
 from rich.live import Live
 from rich.text import Text
 
@@ -18,14 +21,20 @@ _REDRAW_S = 0.5
 _OTHER_LINES = 6
 
 
+class _AboveTheTable(FileProxy):
+    """Takes standard error. It denies being a terminal, as status lines would scroll the table away."""
+
+    def isatty(self) -> bool:
+        return False
+
+
 class LiveTable(Sink):
     """Shows the devices that fit the screen, and leaves the full tables behind. A pipe gets only those."""
 
     def __init__(self, console: Console) -> None:
         self._console, self._tally = console, Tally()
-        self._live = Live(
-            console=console, auto_refresh=False, transient=True, redirect_stderr=sys.stderr.isatty()
-        )
+        self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stderr=False)
+        self._on_screen = ExitStack()
         self._used, self._changed, self._drawn_at = False, True, -_REDRAW_S
 
     def write(self, frame: Frame) -> None:
@@ -41,16 +50,23 @@ class LiveTable(Sink):
     def flush(self) -> None:
         self._used = True
         if self._console.is_interactive and self._changed and time.monotonic() >= self._drawn_at + _REDRAW_S:
-            self._live.start()
+            if not self._live.is_started:
+                self._take_the_screen()
             self._live.update(self._screen(), refresh=True)
             self._changed, self._drawn_at = False, time.monotonic()
 
     def close(self) -> None:
-        self._live.stop()
+        self._on_screen.close()
         # A source that never worked leaves only its error.
         if self._used:
             self._tally.finish()
             print_tables(self._tally, self._console)
+
+    def _take_the_screen(self) -> None:
+        self._on_screen.enter_context(self._live)
+        if sys.stderr.isatty():
+            above = cast("IO[str]", _AboveTheTable(self._console, sys.stderr))
+            self._on_screen.enter_context(redirect_stderr(above))
 
     def _screen(self) -> Group:
         capture, channels = self._tally.capture(), list(table(CHANNEL_COLUMNS, self._tally.channels()))
