@@ -105,7 +105,7 @@ def _write_parameters(device: Device, command: Received) -> _Result:
 
 
 def _correct_clock(device: Device, values: Record) -> None:
-    clock, faults, at_once = device.clock, device.faults, device.profile.corrects_clock_at_once
+    clock, faults, at_once = device.clock, device.faults, Fault.CORRECTS_CLOCK_AT_ONCE in device.faults
     if (moment := values.pop("CLOCK_CURRENT_EPOC", None)) and Fault.IGNORES_CLOCK_SET not in faults:
         clock.correct(_since_2013(moment) - clock.read(), at_once=at_once)
     if (step_s := values.pop("CLOCK_OFFSET_CORRECTION", None)) is not None:
@@ -138,7 +138,7 @@ def _announce_download(device: Device, command: Received) -> _Result:
         if not legal.get(name, True):
             raise RefusalError(1, place)
     firmware, hardware = device.settings["VERS_FW_TRX"], device.settings["VERS_HW_TRX"]
-    if plan["sw_version_initial"] != firmware or Fault.REFUSES_DOWNLOAD in device.faults:
+    if plan["sw_version_initial"] != firmware and Fault.ACCEPTS_ANY_DOWNLOAD not in device.faults:
         raise RefusalError(3, _revision(firmware))
     if plan["hw_version"] != hardware:
         raise RefusalError(4, _revision(hardware))

@@ -1,5 +1,6 @@
 """The source behind `live demo`."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,7 +14,9 @@ from wizesniff.sources.options import SourceOptions
 def listen(options: SourceOptions) -> Iterator[Event]:
     """Endless. With a channel or a modulation, it hears only what a radio set to them would."""
     yield Notice("Simulated meters, with their own keys and clock; silences are shortened.")
-    for event in paced(simulate(days=math.inf).frames()):
+    # Wize's clock runs out after some ten days of this; then the story starts again.
+    tellings = (simulate(days=math.inf).frames() for _ in itertools.count())
+    for event in paced(itertools.chain.from_iterable(tellings)):
         unheard = isinstance(event, RawFrame) and not (
             options.channel in (None, event.radio.channel)
             and options.modulation in (None, event.radio.modulation)

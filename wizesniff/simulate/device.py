@@ -59,8 +59,6 @@ class Profile(NamedTuple):
     carrier_error_hz: int = 0
     clock_error_s: float = 0.0
     clock_drift_ppm: float = 0.0
-    corrects_clock_at_once: bool = False
-    """As the conformance specification expects. The LAN specification waits for midnight."""
     litres: int = 0
 
 
@@ -157,6 +155,8 @@ class Device:
         )
         settings["PING_LAST_EPOCH"] = int(self.clock.read())
         yield from self._send("INSTPING", IN_CLEAR, self._count("INSTPING"), message)
+        if Fault.LATE_PONG_WINDOW in self.faults:
+            delay_s += length_s
         if Fault.SHORT_PONG_WINDOW in self.faults:
             length_s /= 2
         self._store_pongs((yield from self._listen("INSTPONG", delay_s, length_s)))
@@ -196,7 +196,7 @@ class Device:
         return effect and effect()
 
     def _store_pongs(self, heard: list[Heard]) -> None:
-        records = []
+        records: list[bytes] = []
         for pong, _, level_dbm in sorted(heard, key=lambda each: -each[2]):
             fields = reader(InstPong)(pong.message)
             uplink_dbm = fields["rssi_dbm"] - 20 * (Fault.GARBLES_PONGS in self.faults and len(records) > 2)

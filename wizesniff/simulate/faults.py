@@ -8,7 +8,7 @@ from wizesniff.errors import WizesniffError
 
 
 class Fault(Enum):
-    """Each with the conformance test that it must fail, and what goes wrong."""
+    """Each with the conformance test that it must fail, if any, and what goes wrong."""
 
     CHATTY = "GEN-03", "sends each DATA 16 times"
     PINGS_ON_ONE_CHANNEL = "PHY-01", "always sends INSTPING on channel 100"
@@ -22,7 +22,7 @@ class Fault(Enum):
     FIXED_SCHEDULE = "MAC-01", "sends DATA at fixed times"
     SHARED_SCHEDULE = "MAC-01", "all devices draw the same random times"
     LATE_COMMAND_WINDOW = "MAC-02", "listens for commands 0.5 s late"
-    SHORT_PONG_WINDOW = "MAC-03", "listens for pongs half as long as it says"
+    LATE_PONG_WINDOW = "MAC-03", "listens for pongs when they are over"
     IGNORES_CLOCK_SET = "MAC-04", "does not apply CLOCK_CURRENT_EPOC"
     IGNORES_CLOCK_OFFSET = "MAC-04", "does not apply CLOCK_OFFSET_CORRECTION"
     IGNORES_CLOCK_DRIFT = "MAC-04", "does not apply CLOCK_DRIFT_CORRECTION"
@@ -53,8 +53,12 @@ class Fault(Enum):
     SKIPS_PING = "APL-05", "answers EXECINSTPING without pinging"
     WRONG_UNSUPPORTED_CODE = "APL-06", "answers an unknown command with error 1"
     WRITES_READ_ONLY = "APL-07", "accepts writes to read-only parameters"
-    REFUSES_DOWNLOAD = "DWL-01", "refuses a correct ANNDOWNLOAD"
-    KEEPS_OLD_FIRMWARE = "DWL-03b", "never starts a downloaded image"
+    ACCEPTS_ANY_DOWNLOAD = "DWL-01", "accepts a download meant for other firmware"
+    # No capture can tell these two from frames that the device missed.
+    SHORT_PONG_WINDOW = None, "listens for pongs half as long as it says"
+    KEEPS_OLD_FIRMWARE = None, "never starts a downloaded image"
+    # The conformance specification expects this; the LAN specification forbids it.
+    CORRECTS_CLOCK_AT_ONCE = None, "does not hold clock corrections until midnight"
     GATEWAY_BAD_LENGTH = None, "the gateway's L-field is one too low"
     GATEWAY_BAD_C_FIELD = None, "the gateway's C-field is one too high"
     GATEWAY_BAD_CRC = None, "the gateway's CRC is one too high"

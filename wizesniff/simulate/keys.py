@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dissectors.wize.pres import KCHG_INDEX
 from wizesniff.security.aes import KEY_SIZE
 
+LABEL = "# Simulated keys. Never give them to a real device.\n"
+
 KeyRow = tuple[str, str, bytes]
 
 
@@ -18,7 +20,7 @@ def device_key_kind(key_index: int) -> str:
 
 
 def csv_lines(rows: Iterable[KeyRow]) -> Iterator[str]:
-    yield "# Simulated keys. Never give them to a real device.\n"
+    yield LABEL
     yield "kind,id,key\n"
     for kind, owner, key in rows:
         yield f"{kind},{owner},{key.hex()}\n"

@@ -26,7 +26,7 @@ _DOWNLOAD_ID = 0x00C0DE
 _CLOCK_STEP_S = 100
 
 _READ_CHANNELS = orders.read("RF_UPLINK_CHANNEL", "RF_DOWNLINK_CHANNEL")
-_READ_PONGS = orders.read("PING_NBFOUND", *PING_REPLIES)
+_READ_PONGS = orders.read("PING_LAST_EPOCH", "PING_NBFOUND", *PING_REPLIES)
 _READ_CLOCK = orders.read("CLOCK_CURRENT_EPOC")
 _READ_FIRMWARE = orders.read("VERS_FW_TRX", "DATEHOUR_LAST_UPDATE")
 
@@ -58,7 +58,8 @@ class Lab:
             yield from tests()
         # Silence only counts while the capture goes on.
         yield from self._wait(_PERIOD_S)
-        return self._timeline.stop()
+        self._timeline.stop()
+        return None
 
     def _basics(self) -> Process:
         """DLL-01, -03 and -04, TPL-01 to -09, MAC-02 and -03, APL-01 and -02."""
@@ -101,14 +102,14 @@ class Lab:
         """PHY-07."""
         yield from self._ask(orders.write(TX_DELAY_FULLPOWER=1, TX_POWER=2))
         yield from self._ping()
-        yield from self._wait(DAY + 6 * HOUR)
+        yield from self._wait(2 * DAY + 6 * HOUR)
         yield from self._ping()
         yield from self._ask(orders.read("TX_POWER"))
         return (yield from self._ask(orders.write(TX_DELAY_FULLPOWER=100, TX_POWER=0)))
 
     def _bad_pongs(self) -> Process:
         """DLL-02 and -05."""
-        for flaw in (Flaw.LENGTH, Flaw.CRC):
+        for flaw in (Flaw.LENGTH, Flaw.CRC) * 2:
             self._gateway.modems = (_MODEMS[0], _MODEMS[1]._replace(flaw=flaw), *_MODEMS[2:])
             yield from self._ping_and_read_back()
         self._gateway.modems = _MODEMS
@@ -117,11 +118,11 @@ class Lab:
     def _bad_commands(self) -> Process:
         """TPL-10 to -12, with both tests that share each of the last two ids."""
         for flaw in (Flaw.HASH_KMAC, Flaw.HASH_KENC, Flaw.NETWORK, Flaw.CI_FIELD, Flaw.C_FIELD):
-            yield from self._ask(_READ_CHANNELS, flaw=flaw)
-        yield from self._ask(_READ_CHANNELS, key_index=2)
+            yield from self._try(_READ_CHANNELS, flaw=flaw)
+        yield from self._try(_READ_CHANNELS, key_index=2)
         same_kmac = orders.write_kmac(self.device.kmac)
-        yield from self._ask(same_kmac, key_index=2)
-        yield from self._ask(same_kmac, flaw=Flaw.CI_FIELD)
+        yield from self._try(same_kmac, key_index=2)
+        yield from self._try(same_kmac, flaw=Flaw.CI_FIELD)
         return (yield from self._ask(_READ_CHANNELS))
 
     def _administration(self) -> Process:
@@ -135,10 +136,11 @@ class Lab:
 
     def _download(self) -> Process:
         """DWL-01 to -03. One block is lost on the first day, so that the second is needed."""
-        first_time = int(self._timeline.now // HOUR + 6) * HOUR
+        first_time = int(self._timeline.now // HOUR + 8) * HOUR
         klog = self._network.key("klog", _DOWNLOAD_ID)
         download = orders.Download(_DOWNLOAD_ID, klog, "1.1", 5, first_time, days=2)
         self._timeline.start(self._gateway.broadcast(download, [self.device], noise={(1, 2): 12, (1, 4): 40}))
+        yield from self._ask(download.announcement(self.device, initial_version="0.9"))
         yield from self._ask(download.announcement(self.device))
         yield from self._wait(DAY + 8 * HOUR)
         return (yield from self._ask(_READ_FIRMWARE))
@@ -150,6 +152,8 @@ class Lab:
             yield from correction()
             yield from self._ask(_READ_CLOCK)
             yield from self._wait(DAY)
+        yield from self._ask(_READ_CLOCK)
+        yield from self._wait(DAY)
         yield from self._ask(_READ_CLOCK)
         return (yield from self._ask(orders.write(CLOCK_DRIFT_CORRECTION=FACTORY["CLOCK_DRIFT_CORRECTION"])))
 
@@ -169,22 +173,24 @@ class Lab:
         """APL-04. It comes last, as a device that fails it can no longer be reached."""
         yield from self._ask(orders.write_kmac(self._network.key("kmac", "after APL-04")))
         yield from self._ask(_READ_CHANNELS)
-        return (yield from self._ask(_READ_CHANNELS))
+        return (yield from self._ask(_READ_FIRMWARE))
 
     def _ask(self, message: bytes, **how: Any) -> Generator[float, None, bytes | None]:
-        """Sends a command after the next report, once, and gives the response."""
-        order = Order(message, attempts=1, **how)
-        yield self.device.next_report_time(_PERIOD_S)
-        yield from self._network.exchange(self.device, order)
+        """Sends a command after each report until it is answered or given up, and gives the response."""
+        order = Order(message, **how)
+        self._gateway.order(self.device, order)
+        while order.attempts and order.response is None:
+            yield self.device.next_report_time(_PERIOD_S)
+            yield from self.device.report()
         return order.response
 
+    def _try(self, message: bytes, **how: Any) -> Process:
+        """A command that the device must ignore."""
+        return self._ask(message, attempts=1, **how)
+
     def _insist(self, message: bytes) -> Process:
-        """A device that is deaf to its new settings gets a second chance, and is then tried on its first ones."""
-        return (
-            (yield from self._ask(message))
-            or (yield from self._ask(message))
-            or (yield from self._ask(message, tuned=_FACTORY_DOWNLINK))
-        )
+        """A device that is deaf on its new settings is tried on its first ones, so that the tests can go on."""
+        return (yield from self._ask(message)) or (yield from self._ask(message, tuned=_FACTORY_DOWNLINK))
 
     def _ping(self) -> Process:
         yield self._timeline.now + 20

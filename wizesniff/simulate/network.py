@@ -1,10 +1,10 @@
 """One simulation: its clock, air, gateway and devices, and what a sniffer gets out of it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from random import Random
 from typing import Any
 
+from dissectors.wize.fields import WIZE_EPOCH
 from dissectors.wize.pres import KCHG_INDEX
 from wizesniff.events import RawFrame
 from wizesniff.security.keyring import KeyRing
@@ -14,11 +14,13 @@ from wizesniff.simulate.device import Device, Profile
 from wizesniff.simulate.faults import Fault
 from wizesniff.simulate.gateway import Gateway, Order
 from wizesniff.simulate.settings import FACTORY, Settings
-from wizesniff.simulate.timeline import Process, Timeline
+from wizesniff.simulate.timeline import DAY, Process, Timeline
 
 MANUFACTURER = "SIM"
 START = 1_772_438_400.0
 """2026-03-02T08:00:00Z."""
+EARLIEST, LATEST = WIZE_EPOCH + DAY, WIZE_EPOCH + 2**32 - 100 * DAY
+"""What a device's clock can hold, with room for its errors and for a download ahead."""
 
 
 class Network:
@@ -30,7 +32,7 @@ class Network:
         self.timeline = Timeline(start)
         self.air = Air(self.timeline, seed, loss)
         self.gateway = Gateway(self.air, self.random, faults)
-        self.end = math.inf
+        self.end: float = LATEST
         """When `frames` stops, in Unix seconds."""
         self._ours: list[tuple[Device, Sequence[int]]] = []
 

@@ -45,12 +45,12 @@ class Download:
         size, width = self.block_count * BLOCK_SIZE, len(line) + 7
         return b"".join(b"%b%06d\n" % (line, offset) for offset in range(0, size, width))[:size]
 
-    def announcement(self, device: Device) -> bytes:
+    def announcement(self, device: Device, initial_version: str | None = None) -> bytes:
         return pack(
             commands.CommandAnnDownload,
             download_id=self.id,
             klog=self.klog,
-            sw_version_initial=device.settings["VERS_FW_TRX"],
+            sw_version_initial=initial_version or device.settings["VERS_FW_TRX"],
             sw_version_target=self.version,
             manufacturer=device.profile.address.manufacturer,
             hw_version=device.settings["VERS_HW_TRX"],

@@ -32,20 +32,22 @@ def simulate(
 ) -> Network:
     """Take `frames()` and `key_ring()` or `key_ring_csv()` from the result.
 
-    Without `days`, `conformance` runs to its end and the others for a day. `math.inf` never ends.
+    Without `days`, `conformance` runs to its end and the others for a day. `math.inf` runs to 2148.
     """
     from wizesniff.simulate import fleet
     from wizesniff.simulate.lab import Lab
-    from wizesniff.simulate.network import START, Network
+    from wizesniff.simulate.network import EARLIEST, LATEST, START, Network
     from wizesniff.simulate.street import Street
 
     if scenario not in SCENARIOS:
         raise WizesniffError(f"there is no scenario {scenario!r}; choose from {', '.join(SCENARIOS)}")
     if not 1 <= devices <= MAX_DEVICES:
         raise WizesniffError(f"a fleet cannot have {devices:,} devices; choose from 1 to {MAX_DEVICES:,}")
+    if start is not None and not EARLIEST <= start <= LATEST:
+        raise WizesniffError("a Wize clock cannot hold that start; choose one from 2013-01-02 to 2148")
     network = Network(seed, faults_named(faults), START if start is None else start, loss)
     if days is not None or scenario != "conformance":
-        network.end = network.timeline.now + (1 if days is None else days) * DAY
+        network.end = min(network.timeline.now + (1 if days is None else days) * DAY, LATEST)
     if scenario == "fleet":
         fleet.populate(network, devices)
     else:

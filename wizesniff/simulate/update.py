@@ -53,7 +53,7 @@ class Update:
             self.blocks[number] = klog.ctr(hashes.download_nonce(body), body[hashes.DOWNLOAD_MESSAGE])
 
     def is_complete(self) -> bool:
-        return len(self.blocks) == self.announced["block_count"]
+        return bool(len(self.blocks) == self.announced["block_count"])
 
     def is_intact(self) -> bool:
         image = b"".join(block for _, block in sorted(self.blocks.items()))

@@ -1,0 +1,1 @@
+"""`check --dut`: triggers a device through its maker's driver, and captures what it sends."""
