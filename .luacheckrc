@@ -1,0 +1,10 @@
+-- What Lua 5.2, 5.3 and 5.4 all have, and what Wireshark adds.
+std = "lua52"
+not_globals = { "bit32" }
+read_globals = {
+    "base", "bit", "ByteArray", "Dissector", "DissectorTable", "expert", "frametype", "ftypes", "Pref", "Proto",
+    "ProtoExpert", "ProtoField", "set_plugin_info", "wtap_encaps",
+}
+max_line_length = 120
+-- Generated tables are not folded.
+files["lua/wize.lua"] = { max_line_length = false }

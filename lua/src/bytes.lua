@@ -1,0 +1,55 @@
+-- Bytes are strings. Offsets count from 0, as in Wireshark and Python, and `stop` is excluded.
+local bytes = {}
+
+local byte, char, bxor = string.byte, string.char, bit.bxor
+
+local HEX, FROM_HEX = {}, {}
+for value = 0, 255 do
+    HEX[char(value)] = string.format("%02x", value)
+    FROM_HEX[HEX[char(value)]] = char(value)
+end
+
+-- An "x" in the text half of the bytes pane, like the record's "xx".
+bytes.FILL = "x"
+
+function bytes.hex(data)
+    return (data:gsub(".", HEX))
+end
+
+function bytes.from_hex(text)
+    return (text:lower():gsub("..", FROM_HEX))
+end
+
+function bytes.slice(data, start, stop)
+    return data:sub(start + 1, stop)
+end
+
+-- Big-endian. Built up from the sign, so that a small negative number of 8 bytes stays exact.
+function bytes.integer(data, start, size, signed)
+    local value = byte(data, start + 1)
+    if signed and value > 127 then
+        value = value - 256
+    end
+    for index = start + 2, start + size do
+        value = value * 256 + byte(data, index)
+    end
+    return value
+end
+
+function bytes.xor(data, mask)
+    local result = {}
+    for index = 1, #data do
+        result[index] = bxor(byte(data, index), byte(mask, index))
+    end
+    return char(table.unpack(result))
+end
+
+-- `span` is { start, stop }, or nil for none.
+function bytes.masked(data, span)
+    if not span then
+        return data
+    end
+    return data:sub(1, span[1]) .. bytes.FILL:rep(span[2] - span[1]) .. data:sub(span[2] + 1)
+end
+
+return bytes

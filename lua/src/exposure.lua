@@ -1,0 +1,65 @@
+-- Finds keys that lie open in frames too damaged or odd to decode, so that they are masked all the same.
+local tables = require("tables")
+local exchange = require("exchange")
+local problem = require("problems")
+
+local exposure = {}
+
+local KEY_COMMANDS, FLOWS, HEADER_SIZE = tables.KEY_COMMANDS, tables.FLOWS, tables.HEADER_SIZE
+
+-- Where a command's id lies behind a header of version 0, and of version 1.
+local ID_AT_V0 = exchange.message_span(tables.LAYERS.PresExchangeV0, "")
+local ID_AT = exchange.message_span(tables.LAYERS.PresExchange, "")
+local OVERHEAD = HEADER_SIZE - 1 + tables.LAYERS.PresExchange.size + tables.CRC_SIZE
+local LONGEST = tables.LONGEST_KEY_MESSAGE + ID_AT - ID_AT_V0
+
+-- Where the id of a command with a key ends, in a frame whose L-field is at `start`.
+local function behind_key_command(data, start)
+    if FLOWS[data:byte(start + 2)] == "COMMAND" then
+        for _, id_at in ipairs({ ID_AT_V0, ID_AT }) do
+            if KEY_COMMANDS[data:byte(start + id_at + 1)] then
+                return start + id_at + 1
+            end
+        end
+    end
+end
+
+local function has_size_and_one_sign(data)
+    if #data <= ID_AT or not tables.KEY_MESSAGE_SIZES[data:byte() - OVERHEAD] then
+        return false
+    end
+    local in_clear = data:byte(HEADER_SIZE + 1) % 16 == tables.IN_CLEAR
+    return KEY_COMMANDS[data:byte(ID_AT + 1)] or (FLOWS[exchange.c_field(data)] == "COMMAND" and in_clear)
+end
+
+-- Withholds the bytes behind what may be the id of WRITEKEY or ANNDOWNLOAD. One header byte may be damaged.
+function exposure.withhold(frame, may_start_anywhere)
+    local data, start = frame.raw, nil
+    -- From -1, as the L-field may be missing.
+    for frame_start = may_start_anywhere and -1 or 0, may_start_anywhere and #data or 0 do
+        start = start or behind_key_command(data, frame_start)
+    end
+    start = start or has_size_and_one_sign(data) and ID_AT + 1
+    if start and start < #data then
+        frame.raw_key = { start, math.min(start + LONGEST, #data) }
+        problem(frame, "key_withheld")
+    end
+end
+
+-- `trusted`: HashKenc verifies, so the message starts where we think and is what its sender sent.
+function exposure.withhold_from_odd_exchange(frame, sent, trusted)
+    local data, in_clear = frame.plaintext, frame.pres.key_index == tables.IN_CLEAR
+    if not trusted or (in_clear and frame.flow ~= "COMMAND") then
+        exposure.withhold(frame)
+    end
+    local open_key = in_clear and frame.raw_key
+    if open_key and not exchange.a_hash_is_ok(frame.checks) and not tables.KEY_MESSAGE_SIZES[#sent] then
+        -- Cut or shifted: what we took for hashes and CRC may be key bytes.
+        frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
+        frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
+    elseif data and data ~= "" and (open_key or (not frame.flow and KEY_COMMANDS[data:byte()])) then
+        frame.plaintext_key = { 1, #data }
+    end
+end
+
+return exposure

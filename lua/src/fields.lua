@@ -1,0 +1,133 @@
+-- Makes a protocol's Wireshark fields and expert infos, and adds generated fields to the tree.
+local bytes = require("bytes")
+local layout = require("layout")
+local text = require("text")
+
+local fields = {}
+
+-- A registry collects what one protocol declares.
+local Registry = {}
+Registry.__index = Registry
+
+function fields.registry(prefix)
+    return setmetatable({ prefix = prefix .. ".", fields = {}, experts = {}, made = {} }, Registry)
+end
+
+function Registry:field(name, label, type_name, ...)
+    self.fields[#self.fields + 1] = ProtoField.new(label, self.prefix .. name, ftypes[type_name], ...)
+    return self.fields[#self.fields]
+end
+
+function Registry:expert(name, summary, group, severity)
+    self.experts[#self.experts + 1] =
+        ProtoExpert.new(self.prefix .. "expert." .. name, summary, expert.group[group], expert.severity[severity])
+    return self.experts[#self.experts]
+end
+
+local function display_of(field)
+    if not field.type:find("INT") then
+        return
+    end
+    local radix = field.hex and base.HEX or base.DEC
+    if field.unit then
+        return { " " .. field.unit }, radix + base.UNIT_STRING, field.mask
+    end
+    return field.names, radix, field.mask
+end
+
+-- Gives a generated field its `handle`. Layers that have the same field share one.
+function Registry:declare(field)
+    local signature = table.concat({ field.filter, field.label, field.type, field.mask or "" }, "|")
+    self.made[signature] = self.made[signature] or self:field(field.filter, field.label, field.type, display_of(field))
+    field.handle = self.made[signature]
+    if field.item then
+        self:declare_layer(field.item)
+    end
+end
+
+function Registry:declare_layer(layer)
+    for _, field in ipairs(layer.fields) do
+        self:declare(field)
+    end
+end
+
+-- In the order of the keys, so that Wireshark's lists of fields do not change from run to run.
+function fields.sorted(map)
+    local keys, index = {}, 0
+    for key in pairs(map) do
+        keys[#keys + 1] = key
+    end
+    table.sort(keys)
+    return function()
+        index = index + 1
+        return keys[index], map[keys[index]]
+    end
+end
+
+function Registry:declare_problems(problems)
+    self.problem_code = self:field("problems.code", "Problem", "STRING")
+    self.problem_text = self:field("problems.text", "Explanation", "STRING")
+    self.problems = {}
+    for code, problem in fields.sorted(problems) do
+        self.problems[code] = self:expert(code, text.fill(problem.text, "..."), problem.group, problem.severity)
+    end
+end
+
+function Registry:add_problem(tree, code, words)
+    local item = fields.add_generated(tree, self.problem_code, code)
+    fields.add_generated(item, self.problem_text, words)
+    item:add_proto_expert_info(self.problems[code], words)
+end
+
+function Registry:register(protocol)
+    protocol.fields, protocol.experts = self.fields, self.experts
+end
+
+function fields.bytes_of(tvb)
+    return tvb:len() > 0 and tvb:raw(0, tvb:len()) or ""
+end
+
+-- A source is a tab of the bytes pane, and the place in it where the bytes start.
+function fields.new_source(title, data)
+    return { tvb = ByteArray.new(data, true):tvb(title), start = 0 }
+end
+
+function fields.range(source, start, stop)
+    return source.tvb:range(source.start + start, stop - start)
+end
+
+function fields.add_generated(tree, handle, value)
+    if value ~= nil then
+        return tree:add(handle, value):set_generated()
+    end
+end
+
+function fields.add_value(tree, field, range, value)
+    if field.type == "STRING" then
+        return tree:add(field.handle, range, value)
+    elseif field.type == "DOUBLE" then
+        -- Wireshark 4.0 shows no unit on a fraction.
+        return tree:add(field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
+    end
+    return tree:add(field.handle, range)
+end
+
+-- What a secret's hex becomes when it is masked.
+function fields.masked_hex(hex)
+    return (hex:gsub(".", bytes.FILL))
+end
+
+-- `special` has a function for each kind that is more than one value.
+function fields.add_layer(tree, layer, record, source, start, stop, special)
+    local tvb, first = source.tvb, source.start
+    for _, field in ipairs(layer.fields) do
+        local value = record[field.name]
+        if value ~= nil then
+            local at, size = layout.place(field, start, stop)
+            local add = special and special[field.kind] or fields.add_value
+            add(tree, field, tvb:range(first + at, size), value, source)
+        end
+    end
+end
+
+return fields

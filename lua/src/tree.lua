@@ -1,0 +1,223 @@
+-- Shows a decoded Wize frame in the packet details.
+local tables = require("tables")
+local bytes = require("bytes")
+local fields = require("fields")
+
+local tree = {}
+
+local range, add_generated = fields.range, fields.add_generated
+local registry = fields.registry("wize")
+tree.registry = registry
+
+local F = {}
+for _, each in ipairs({
+    { "kind", "Kind" },
+    { "message", "Message" },
+    { "device", "Device" },
+    { "raw", "Frame", "BYTES" },
+    { "checks", "Checks" },
+    { "radio", "Radio", "NONE" },
+    { "llc", "Link layer", "NONE" },
+    { "llc.corrected_bytes", "Bytes repaired", "UINT8" },
+    { "pres", "Presentation layer", "NONE" },
+    { "ciphertext", "Ciphered bytes", "BYTES" },
+    { "plaintext", "Plaintext", "BYTES" },
+    { "undecoded", "Undecoded bytes", "BYTES" },
+    { "app", "Application layer", "NONE" },
+    { "app.application", "Application" },
+    { "app.error_meaning", "Error" },
+    { "app.error_param_meaning", "Concerning" },
+    { "app.parameters.name", "Name" },
+    { "app.parameters.value", "Value" },
+    { "delay_s", "Delay", "DOUBLE" },
+}) do
+    F[each[1]] = registry:field(each[1], each[2], each[3] or "STRING")
+end
+F.request_in = registry:field("request_in", "Answers frame", "FRAMENUM", frametype.REQUEST, base.NONE)
+F.response_in = registry:field("response_in", "Answered in frame", "FRAMENUM", frametype.RESPONSE, base.NONE)
+
+-- Wireshark calls any value that has no name "Unknown", which an ordinary key is not.
+local key_names = tables.LAYERS.PresExchange.by_name.key_index.names
+for index = tables.IN_CLEAR + 1, tables.KCHG_INDEX - 1 do
+    key_names[index] = "Kenc"
+end
+
+for _, layer in fields.sorted(tables.LAYERS) do
+    registry:declare_layer(layer)
+end
+for _, field in fields.sorted(tables.PARAMETERS) do
+    registry:declare(field)
+end
+
+local CHECKS = {}
+for index, name in ipairs({ "crc", "rs", "kmac", "kenc", "klog" }) do
+    local label = tables.CHECK_NAMES[name]
+    CHECKS[index] = { name = name, handle = registry:field("checks." .. name, label, "STRING") }
+    if name:find("^k") then
+        local lacking = "No key to check Hash" .. label .. "; see the preference Key ring"
+        local wrong = "Hash" .. label .. " does not match: the key is wrong, or the frame was altered"
+        CHECKS[index].experts = {
+            no_key = registry:expert("no_" .. name, lacking, "DECRYPTION", "NOTE"),
+            bad = registry:expert("bad_" .. name, wrong, "CHECKSUM", "WARN"),
+        }
+    end
+end
+
+registry:declare_problems(tables.PROBLEMS)
+local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFORMED", "ERROR")
+
+local function add_item(parent, field, _, item, source, label)
+    local node = parent:add(field.handle, range(source, item.start, item.stop))
+    node:set_text((label or field.item.name) .. ": " .. (item.words ~= "" and item.words or "unused"))
+    fields.add_layer(node, field.item, item, source, item.start, item.stop)
+    return node
+end
+
+local function add_parameter_value(node, item, source)
+    local value_range, coding = range(source, item.start + 1, item.stop), item.coding
+    if coding and coding.item then
+        return add_item(node, coding, value_range, item.value, source, coding.label)
+    end
+    local value = coding and coding.kind == "rssi" and string.format("%.1f", item.value) or tostring(item.value)
+    local label = coding and coding.label ~= "" and coding.label or "Value"
+    node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
+    if coding and coding.handle then
+        fields.add_value(node, coding, value_range, item.value):set_hidden()
+    end
+end
+
+local function add_list(parent, field, _, items, source)
+    for _, item in ipairs(items) do
+        local node = add_item(parent, field, nil, item, source)
+        if item.name then
+            node:add(F["app.parameters.name"], range(source, item.start, item.start + 1), item.name)
+        end
+        if item.value then
+            add_parameter_value(node, item, source)
+        end
+    end
+end
+
+local function add_masked(parent, field, field_range, hex)
+    local node = fields.add_value(parent, field, field_range, fields.masked_hex(hex))
+    node:set_text(field.label .. ": masked; see the preference Show keys")
+end
+
+local SHOWING = { list = add_list, parameter_ids = add_list, parameters = add_list }
+local MASKING = setmetatable({ secret = add_masked }, { __index = SHOWING })
+
+local function add_layer(root, section, layer, record, source, start, stop, size, special)
+    local node = root:add(F[section], range(source, start, math.min(stop, size)))
+    node:set_text(layer.name)
+    fields.add_layer(node, layer, record, source, start, stop, special)
+    return node
+end
+
+local function add_message(root, frame, source, start, stop, show_keys)
+    local plaintext = frame.plaintext
+    local shown = plaintext and bytes.masked(plaintext, not show_keys and frame.plaintext_key)
+    if not plaintext or (frame.pres.key_index ~= tables.IN_CLEAR and stop > start) then
+        root:add(F.ciphertext, range(source, start, stop))
+        source = plaintext and fields.new_source("Deciphered", shown)
+    else
+        source = { tvb = source.tvb, start = source.start + start }
+    end
+    if plaintext then
+        root:add(F.plaintext, range(source, 0, #plaintext))
+    end
+    if frame.app then
+        local size, special = #plaintext, show_keys and SHOWING or MASKING
+        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, size, special)
+        node:set_text(frame.message)
+        add_generated(node, F["app.application"], frame.app.application)
+        add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
+        add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
+    end
+end
+
+-- The span to mask in the frame. A message in clear is shown from there, so that its key counts too.
+local function span_to_mask(frame)
+    local span, key = frame.raw_key, frame.plaintext_key
+    if span and key and frame.pres.key_index == tables.IN_CLEAR then
+        local start = frame.pres_start + frame.pres_layer.size - frame.pres_layer.trailer
+        return { math.min(span[1], start + key[1]), math.max(span[2], start + key[2]) }
+    end
+    return span
+end
+
+-- `source` holds the bytes as captured, and `data` is a copy of them.
+function tree.add_layers(root, frame, source, data, show_keys)
+    local span = not show_keys and span_to_mask(frame)
+    local shown = bytes.masked(frame.raw, span)
+    if shown ~= data:sub(1, #shown) then
+        source = fields.new_source(span and "Masked frame" or "Frame as on air", shown)
+    end
+    root:add(F.raw, range(source, 0, #shown)):set_hidden()
+    if frame.mended then
+        shown = bytes.masked(frame.mended, span):sub(1, #frame.mended)
+        source = fields.new_source(frame.kind == "download" and "Repaired frame" or "Without the inner CRC", shown)
+    end
+    local start, stop, llc = 0, #shown, frame.llc_layer
+    if llc then
+        local node = add_layer(root, "llc", llc, frame.llc, source, 0, stop, stop)
+        add_generated(node, F["llc.corrected_bytes"], frame.llc.corrected_bytes)
+        start, stop = llc.size - llc.trailer, stop - (frame.llc.crc and llc.trailer or 0)
+    end
+    if frame.pres then
+        local pres = frame.pres_layer
+        add_layer(root, "pres", pres, frame.pres, source, start, stop, stop)
+        add_message(root, frame, source, start + pres.size - pres.trailer, stop - pres.trailer, show_keys)
+    elseif stop > start then
+        root:add(F.undecoded, range(source, start, stop))
+    end
+end
+
+function tree.add_radio(root, radio, source)
+    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length, math.huge)
+    local words = {}
+    for _, name in ipairs({ "channel", "modulation", "rssi_dbm" }) do
+        local field = tables.LAYERS.RadioHeader.by_name[name]
+        words[#words + 1] = radio[name] and (name == "channel" and "channel " or "") .. field.words(field, radio[name])
+    end
+    node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
+end
+
+function tree.add_identity(root, frame)
+    add_generated(root, F.kind, frame.kind)
+    add_generated(root, F.message, frame.message)
+    add_generated(root, F.device, frame.device)
+end
+
+function tree.add_links(root, links, number)
+    for _, answer in ipairs(links.answers[number] or {}) do
+        add_generated(root, F.response_in, answer)
+    end
+    add_generated(root, F.request_in, links.request[number])
+    local delay_s = links.delay_s[number]
+    if delay_s then
+        local words = string.format("%.3f", delay_s)
+        add_generated(root, F.delay_s, math.floor(delay_s * 1000 + 0.5) / 1000):set_text("Delay: " .. words .. " s")
+    end
+end
+
+-- With their expert infos, which taps count even when no tree is wanted.
+function tree.add_checks(root, frame, words)
+    local node = add_generated(root, F.checks, words)
+    for _, check in ipairs(CHECKS) do
+        local result = frame.checks[check.name]
+        local item = add_generated(node, check.handle, result)
+        if check.experts and check.experts[result] then
+            item:add_proto_expert_info(check.experts[result])
+        end
+    end
+    local is_explained = frame.kind ~= "malformed"
+    for _, problem in ipairs(frame.problems) do
+        registry:add_problem(root, problem.code, problem.text)
+        is_explained = is_explained or tables.PROBLEMS[problem.code].severity == "ERROR"
+    end
+    if not is_explained then
+        node:add_proto_expert_info(MALFORMED)
+    end
+end
+
+return tree

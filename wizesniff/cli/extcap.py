@@ -1,0 +1,219 @@
+"""What Wireshark starts to list and capture from our interfaces. A capture is `wizesniff live SOURCE -w -`."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import redirect_stderr
+from typing import NamedTuple, NoReturn
+
+from wizesniff import __version__
+from wizesniff.cli import live, sdr_options, serial_options
+from wizesniff.cli.main import UNUSABLE
+from wizesniff.cli.main import main as wizesniff
+from wizesniff.errors import WizesniffError, file_error
+from wizesniff.text import printable
+from wizesniff.wireshark.extcap import LINK_TYPE, UNSET, choice_sentences, option_sentences, sentence
+
+_MOST_WARNINGS = 10
+_NOT_OFFERED = ("restore_flash", "sample_format")
+"""The first captures nothing, and the second is for standard input."""
+_NOT_SAVED = ("write_flash", "keep_flash")
+"""Consent to change a module is for one capture, not for whatever is plugged in next month."""
+_NO_FILTER = "Wize interfaces take no capture filter; clear it, and use a display filter"
+
+
+class Place(NamedTuple):
+    """The option that says where a source is. `source` makes `live`'s SOURCE of its value."""
+
+    name: str
+    label: str
+    example: str
+    source: Callable[[str], str] = str
+    default: str | None = None
+
+
+class Interface(NamedTuple):
+    title: str
+    place: Place | None = None
+    options: tuple[str, ...] = ()
+    family: Callable[..., None] | None = None
+    """Adds more options to a parser."""
+
+
+def _with_scheme(scheme: str) -> Callable[[str], str]:
+    return lambda address: address if "://" in address else f"{scheme}://{address}"
+
+
+_RADIO = ("channel", "modulation", "receiver", "silence_alarm")
+
+INTERFACES = {
+    "wize-demo": Interface("Wize: simulated meters (demo)", options=("receiver",)),
+    "wize-serial": Interface(
+        "Wize: serial radio",
+        Place("port", "Port", "/dev/ttyUSB0 or COM3"),
+        (*_RADIO, "crc"),
+        serial_options.add,
+    ),
+    "wize-rtlsdr": Interface(
+        "Wize: RTL-SDR",
+        Place("dongle", "Dongle", "0 for the first", "rtlsdr:{}".format, "0"),
+        _RADIO,
+        sdr_options.add,
+    ),
+    "wize-rtl-tcp": Interface(
+        "Wize: rtl_tcp server",
+        Place("server", "Server", "HOST:PORT", _with_scheme("rtl_tcp")),
+        _RADIO,
+        sdr_options.add,
+    ),
+    "wize-mqtt": Interface(
+        "Wize: MQTT broker",
+        Place("broker", "Broker", "mqtt[s]://[USER@]HOST/TOPIC", _with_scheme("mqtt")),
+        ("silence_alarm", "mqtt_ca", "mqtt_cert", "mqtt_key"),
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self) -> None:
+        super().__init__(add_help=False, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise WizesniffError(message)
+
+
+def offered_options(interface: Interface) -> list[argparse.Action]:
+    """Taken from `live`'s own parser, so that the two cannot drift apart."""
+    whole, family = _Parser(), _Parser()
+    live.add_arguments(whole)
+    if interface.family:
+        interface.family(family, live=True)
+    names = {*interface.options, *(action.dest for action in family._actions)} - set(_NOT_OFFERED)
+    return [action for action in whole._actions if action.dest in names]
+
+
+def _configuration(interface: Interface, only_ports: bool) -> Iterator[str]:
+    place = interface.place
+    is_port = place is not None and place.name == "port"
+    if place and not only_ports:
+        details: dict[str, object] = {"default": place.default} if place.default else {"required": True}
+        details |= (
+            {"type": "editselector", "reload": True}
+            if is_port
+            else {"type": "string", "placeholder": place.example}
+        )
+        yield sentence(
+            "arg", number=0, call=f"--{place.name}", display=place.label, tooltip=place.example, **details
+        )
+    if is_port:
+        from wizesniff.sources.serial.usb import ports
+
+        # Wireshark hands back what the list shows, so that is the bare name. None is chosen for the user.
+        yield from choice_sentences(0, ((port.name, port.name) for port in ports()), None)
+    for number, action in enumerate(() if only_ports else offered_options(interface), place is not None):
+        yield from option_sentences(number, action, saved=action.dest not in _NOT_SAVED)
+
+
+def live_arguments(interface: Interface, arguments: Sequence[str]) -> list[str]:
+    """What Wireshark gave, as arguments of `wizesniff`. It may pass flags of its own, which are dropped."""
+    parser, actions, place = _Parser(), offered_options(interface), interface.place
+    for action in actions:
+        parser.add_argument(*action.option_strings, action="store" if action.nargs is None else "store_true")
+    if place:
+        parser.add_argument(f"--{place.name}", dest="place")
+    given, source = vars(parser.parse_known_args(arguments)[0]), "demo"
+    if place:
+        where = (given["place"] or "").strip() or place.default
+        if where is None:
+            raise WizesniffError(
+                f"no {place.name} is set; give it in the interface's options: {place.example}"
+            )
+        source = place.source(where)
+    flags = [
+        action.option_strings[-1] + ("" if value is True else f"={value}")
+        for action in actions
+        if (value := given[action.dest]) and value != UNSET
+    ]
+    return ["live", "--write=-", *flags, "--", source]
+
+
+class _Complaints(io.TextIOBase):
+    """Wireshark shows all of standard error as a failure, once the capture has ended. So it gets little."""
+
+    def __init__(self) -> None:
+        self.warnings: dict[str, None] = {}
+        self.error: str | None = None
+        self._line = ""
+
+    def write(self, text: str) -> int:
+        *lines, self._line = (self._line + text).split("\n")
+        for line in lines:
+            if line.startswith("error:") and "closed by its reader" not in line:
+                self.error = line
+            elif line.startswith("warning:") and len(self.warnings) < _MOST_WARNINGS:
+                self.warnings[line] = None
+        return len(text)
+
+
+def _capture(call: argparse.Namespace, arguments: Sequence[str]) -> int:
+    if call.extcap_capture_filter:
+        raise WizesniffError(_NO_FILTER)
+    command = live_arguments(_interface(call), arguments)
+    complaints = _Complaints()
+    with redirect_stderr(complaints):
+        wizesniff(command)
+    for line in filter(None, (complaints.error, *complaints.warnings)):
+        print(line, file=sys.stderr)
+    return UNUSABLE if complaints.error else 0
+
+
+def _interface(call: argparse.Namespace) -> Interface:
+    if call.extcap_interface not in INTERFACES:
+        raise WizesniffError(f"this is for Wireshark to start, with one of {', '.join(INTERFACES)}")
+    return INTERFACES[call.extcap_interface]
+
+
+def _answer(call: argparse.Namespace) -> Iterator[str]:
+    if call.extcap_interfaces or not call.extcap_interface:
+        yield sentence("extcap", version=__version__, display="wizesniff")
+        for name, interface in INTERFACES.items():
+            yield sentence("interface", value=name, display=interface.title)
+    elif call.extcap_config:
+        yield from _configuration(_interface(call), only_ports=bool(call.extcap_reload_option))
+    elif call.extcap_dlts:
+        yield sentence("dlt", number=LINK_TYPE, name="WIRESHARK_UPPER_PDU", display="Wize")
+    elif call.extcap_capture_filter:
+        yield _NO_FILTER
+
+
+def _take_fifo(path: str) -> None:
+    """Makes it standard output. Wireshark waits until it is opened, so this comes before any check."""
+    try:
+        os.dup2(os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0)), sys.stdout.fileno())
+    except OSError as error:
+        raise file_error("write", path, error) from None
+
+
+def main(arguments: Sequence[str]) -> int:
+    parser = _Parser()
+    for flag in ("--capture", "--extcap-interfaces", "--extcap-dlts", "--extcap-config"):
+        parser.add_argument(flag, action="store_true")
+    for flag in ("--fifo", "--extcap-interface", "--extcap-capture-filter", "--extcap-reload-option"):
+        parser.add_argument(flag, nargs="?")
+    try:
+        call, rest = parser.parse_known_args(arguments)
+        if call.capture and call.fifo:
+            _take_fifo(call.fifo)
+            return _capture(call, rest)
+        for line in _answer(call):
+            print(line)
+    except WizesniffError as error:
+        print("error:", printable(str(error)), file=sys.stderr)
+        return UNUSABLE
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""The Lua dissector's generator and installer, the extcap's protocol, and the pyshark helper."""
