@@ -1,0 +1,120 @@
+"""Runs the Wize suite over a stream of frames."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+
+from dissectors.wize.pres import CI_WIZE
+from wizesniff.analysis.conformance.case import Capture, Setting
+from wizesniff.analysis.conformance.evidence import crc_ok, has_problem, link_field
+from wizesniff.analysis.conformance.hearing import Hearing
+from wizesniff.analysis.conformance.result import Result
+from wizesniff.analysis.conformance.rules import RULES
+from wizesniff.analysis.conformance.screening import is_disguised, read_despite_ci
+from wizesniff.analysis.conformance.steps import STEPS, sum_up
+from wizesniff.analysis.conversations import MAX_DEVICES, Conversations, Happening, TooManyDevicesError
+from wizesniff.analysis.exchanges import Exchange, Ping
+from wizesniff.analysis.heard import Heard
+from wizesniff.decoding.decoder import Decoder
+from wizesniff.decoding.wize_frame import WizeFrame
+from wizesniff.events import Gap
+from wizesniff.frame import Frame
+from wizesniff.security.keyring import KeyRing
+from wizesniff.text import counted
+
+Wanted = Callable[[str | None], bool]
+
+
+def judge(
+    items: Iterable[Frame | Gap | Setting], keys: KeyRing | None = None, wanted: Wanted | None = None
+) -> Result:
+    """Frames should come in the order of their times, as a Timeline gives them; else there are fewer verdicts.
+
+    `keys` is the ring that decoded them. `wanted` chooses devices.
+    """
+    suite = _Suite(KeyRing() if keys is None else keys, wanted)
+    for item in items:
+        suite.feed(item)
+    return suite.finish()
+
+
+class _Suite:
+    def __init__(self, keys: KeyRing, wanted: Wanted | None) -> None:
+        self._capture, self._decoder, self._wanted = Capture(keys), Decoder(keys), wanted
+        self._conversations = Conversations()
+        self._hearings: dict[str, Hearing] = {}
+        self._damaged = self._gaps = 0
+
+    def feed(self, item: Frame | Gap | Setting) -> None:
+        if isinstance(item, WizeFrame):
+            self._screen(item)
+        elif isinstance(item, Setting):
+            self._hearing(item.device).setting(item)
+        elif isinstance(item, Gap):
+            self._gaps += 1
+            self._dispatch(self._conversations.feed(item))
+
+    def finish(self) -> Result:
+        self._dispatch(self._conversations.finish())
+        for hearing in self._hearings.values():
+            hearing.conclude()
+        result = Result(
+            titles={rule.test: rule.title for rule in RULES} | {name: s.title for name, s in STEPS.items()},
+            needs={rule.test: rule.needs for rule in RULES},
+            notes=list(self._notes()),
+        )
+        for device in sorted(self._hearings):
+            rules = self._hearings.pop(device).rules
+            verdicts = [rule.verdict() for rule in rules]
+            result.verdicts += verdicts
+            result.steps += sum_up(rules, verdicts)
+        return result
+
+    def _screen(self, frame: WizeFrame) -> None:
+        if self._wanted and not self._wanted(frame.device):
+            # It still shows that the capture went on.
+            frame.device = None
+        elif frame.kind == "foreign":
+            frame = read_despite_ci(frame, self._decoder)
+        device, heard = self._conversations.devices.get(frame.device or ""), Heard(frame)
+        if is_disguised(heard, device.data if device else None):
+            self._capture.hear_noise(heard)
+        else:
+            self._capture.hear(heard)
+            self._dispatch(self._conversations.feed(frame))
+
+    def _dispatch(self, happenings: list[Happening]) -> None:
+        for happening in happenings:
+            if isinstance(happening, Heard):
+                self._damaged += happening.trust == "damaged"
+                if device := happening.device or _sender_of_unknown_version(happening):
+                    self._hearing(device).frame(happening)
+            elif isinstance(happening, Exchange):
+                self._hearing(happening.device).exchange(happening)
+            elif isinstance(happening, Ping):
+                self._hearing(happening.device).ping(happening)
+
+    def _hearing(self, device: str) -> Hearing:
+        if device not in self._hearings:
+            if len(self._hearings) >= MAX_DEVICES:
+                raise TooManyDevicesError
+            self._hearings[device] = Hearing(device, self._capture)
+        return self._hearings[device]
+
+    def _notes(self) -> Iterator[str]:
+        cases = [hearing.case for hearing in self._hearings.values()]
+        if keyless := sum(not case.has_keys for case in cases):
+            yield f"No key verified a frame sent by {counted(keyless, 'device')}: most tests need --keys."
+        for disorder, count in Counter(case.disorder for case in cases if case.disorder).items():
+            yield f"{disorder} ({counted(count, 'device')}): tests of timing and sequence have no verdict."
+        if self._damaged:
+            yield f"{counted(self._damaged, 'frame')} with a wrong CRC or form, by damage or on purpose."
+        if self._gaps:
+            yield f"The capture has {counted(self._gaps, 'gap')}, in which silence proves nothing."
+
+
+def _sender_of_unknown_version(heard: Heard) -> str | None:
+    """Such a frame cannot be read, but its CI-field claims that it is Wize."""
+    claims = (
+        has_problem(heard, "unknown_version") and crc_ok(heard) and link_field(heard, "ci_field") == CI_WIZE
+    )
+    return heard.frame.device if claims and heard.uplink else None
