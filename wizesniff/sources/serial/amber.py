@@ -81,24 +81,22 @@ class Amber(FlashDriver):
             self._order(link, _Command.WRITE_FLASH, bytes([address, 1, value]))
         self._ask(link, _Command.RESET)
         link.listen_for(_RESTART_S)
-        self._read_memory(link)
 
     def _channel(self) -> int:
         """The module's own, if the user's choice allows it."""
         own = dict(enumerate(CHANNELS)).get((self.memory[_POWER_UP_MODE] - 1) // 2)
-        return (
-            next(channel for channel in (own, _DEFAULT_CHANNEL, *CHANNELS) if channel in self._channels) or 0
-        )
+        preferred = [channel for channel in (own, _DEFAULT_CHANNEL) if channel in self._channels]
+        return (preferred or self._channels)[0]
 
     def _identify(self, link: Link) -> None:
         self._is_tuned = False
-        self._read_memory(link)
+        self.read_memory(link)
         serial_number = b""
         with suppress(NoAnswerError):
             serial_number = self._ask(link, _Command.SERIAL_NUMBER)
         self.identified(f"amber-{serial_number[:8].hex() or 'unnumbered'}")
 
-    def _read_memory(self, link: Link) -> None:
+    def read_memory(self, link: Link) -> None:
         memory = self._ask(link, _Command.READ_FLASH, bytes([0, _MEMORY_SIZE]))[2:]
         # The same mode numbers mean other things at 868 MHz, whose modules have fewer settings.
         if len(memory) != _MEMORY_SIZE:

@@ -97,7 +97,7 @@ class Scanner:
         while match := _START.search(self._bytes, position):
             start = match.start()
             found, position = self._message_at(start), start + 1
-            if isinstance(found, Message):
+            if isinstance(found, Message) and (found.sure or not self._is_inside(unfinished, start)):
                 messages.append(found)
                 done = position = start + len(found.wire)
                 unfinished = None
@@ -118,6 +118,10 @@ class Scanner:
         self._bytes = self._bytes[count:]
         del self._times[:count]
         self._pauses = {place - count for place in self._pauses if place > count}
+
+    def _is_inside(self, unfinished: int | None, place: int) -> bool:
+        """A link header, shifted by a few bytes, may look like another."""
+        return unfinished is not None and self._has_header(unfinished) and place not in self._pauses
 
     def _is_paused(self) -> bool:
         return len(self._bytes) in self._pauses

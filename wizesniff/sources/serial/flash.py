@@ -79,8 +79,11 @@ class FlashDriver(Driver, ABC):
         self._to_undo: dict[str, Cells] = {}
 
     @abstractmethod
-    def write_cells(self, link: Link, cells: Cells) -> None:
-        """Writes to flash, and reads `memory` again."""
+    def read_memory(self, link: Link) -> None:
+        """Fills `memory`."""
+
+    @abstractmethod
+    def write_cells(self, link: Link, cells: Cells) -> None: ...
 
     @abstractmethod
     def restore_flash(self, link: Link) -> None:
@@ -125,6 +128,7 @@ class FlashDriver(Driver, ABC):
 
     def undo(self, link: Link) -> None:
         if cells := self._to_undo.get(self._module):
+            self.read_memory(link)  # a write may have failed half way
             self._put_back(link, cells)
             del self._to_undo[self._module]
 
@@ -146,6 +150,7 @@ class FlashDriver(Driver, ABC):
     def _write_and_check(self, link: Link, cells: Cells) -> None:
         if differing := self._differing(cells):
             self.write_cells(link, differing)
+            self.read_memory(link)
         if refused := self._differing(cells):
             places = ", ".join(f"0x{address:02X}" for address in refused)
             raise WizesniffError(f"the module on {link.name} did not store {places}; check its power supply")

@@ -20,7 +20,7 @@ from wizesniff.text import counted
 
 LONGEST_BURST = 1024
 
-_TEXT = "lines of text"
+_TEXT, _SMARTBRICK = "lines of text", "SmartBrick replies"
 _HEADERLESS = Notice(
     "the radio sends frames without their address, which cannot be decoded; "
     "for a Radiocrafts module, run with --radio radiocrafts to see what to change",
@@ -77,14 +77,13 @@ class Interpreter:
 
     def _completed(self, setup: Setup) -> Setup:
         """With what the user said, which on a replay corrects the recording."""
-        options = self._options
-        radio = options.flags.get("radio") or "auto"
+        flags = self._options.flags
+        radio = flags.get("radio") or "auto"
         by_flag = {"present": RSSI_SIZE, "absent": 0}
         return replace(
             setup,
             radio=setup.radio if radio == "auto" else radio,
-            baud=setup.baud or options.flags.get("baud"),
-            appended=by_flag.get(options.flags.get("rssi_byte", ""), setup.appended),
+            appended=by_flag.get(flags.get("rssi_byte", ""), setup.appended),
         )
 
     def _set_up(self, setup: Setup) -> list[Event]:
@@ -101,8 +100,10 @@ class Interpreter:
         if radio in ("auto", "smartbrick"):
             for answer in self._deframer.feed(data):
                 if frame := frame_in(answer, entry.time):
-                    events += self._found(frame, "SmartBrick replies")
-        if radio in ("auto", *MODULES):
+                    events += self._found(frame, _SMARTBRICK)
+        # The inside of a SmartBrick's reply looks like a module's bare frame.
+        is_smartbrick = self._deframer.has_seen_a_frame_start and self.found in (None, _SMARTBRICK)
+        if radio in ("auto", *MODULES) and not is_smartbrick:
             events += self._from_module(self._scanner.feed(data, entry.time))
         if radio in ("auto", "hex"):
             events += self._from_text(self._lines.feed(data))

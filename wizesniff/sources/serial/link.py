@@ -1,5 +1,6 @@
 """An open port as a driver uses it: all that passes goes to the log."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,10 +10,10 @@ import serial
 from wizesniff.events import Notice
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Sent
 
-try:
+if sys.platform == "win32":
+    TerminalError = OSError
+else:
     from termios import error as TerminalError
-except ImportError:
-    TerminalError = OSError  # type: ignore[assignment, misc]
 
 PAUSE_S = 0.1
 _LONGEST_READ = 4096
@@ -67,8 +68,9 @@ class Link:
 
     def listen_for(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
         deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline and not until():
-            self.listen()
+        while time.monotonic() < deadline:
+            if not self.listen() and until():
+                return
 
     def pass_on(self, data: bytes) -> None:
         if data:

@@ -3,6 +3,7 @@
 import errno
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import serial
@@ -11,6 +12,11 @@ from wizesniff.errors import WizesniffError
 
 READ_TIMEOUT_S = 0.025
 _WRITE_TIMEOUT_S = 2
+_MISSING = "no such port; plug the radio in, and see `wizesniff ports` for its name"
+
+
+class PortMissingError(WizesniffError):
+    pass
 
 
 class _Serial(serial.Serial):
@@ -24,7 +30,10 @@ def open_port(name: str, baud: int) -> serial.Serial:
     except (ValueError, OverflowError):
         raise WizesniffError(f"{name} cannot run at {baud} baud; choose another --baud") from None
     except OSError as error:
-        raise WizesniffError(f"cannot open {name}: {_explain(name, error)}") from None
+        cause = _explain(name, error)
+        raise (PortMissingError if cause == _MISSING else WizesniffError)(
+            f"cannot open {name}: {cause}"
+        ) from None
 
 
 def _explain(name: str, error: OSError) -> str:
@@ -36,7 +45,7 @@ def _explain(name: str, error: OSError) -> str:
     if os.path.isfile(name):  # noqa: PTH113 - unlike Path.is_file, it never raises
         return "it is a file, not a serial port; use `wizesniff read` for files"
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        return "no such port; plug the radio in, and see `wizesniff ports` for its name"
+        return _MISSING
     if code in (errno.EBUSY, errno.EAGAIN):
         return "the port is busy; close the program that has it (a serial monitor, ModemManager, wizesniff)"
     if code in (errno.EACCES, errno.EPERM):
@@ -46,10 +55,8 @@ def _explain(name: str, error: OSError) -> str:
 
 
 def _permission_remedy(name: str) -> str:
-    try:
-        group = Path(name).group()
-    except (OSError, KeyError, NotImplementedError):
-        group = "root"
-    if sys.platform != "linux" or group in ("root", "tty"):
-        return "ask the port's owner for read and write access"
-    return f"run `sudo usermod -aG {group} $USER`, then log out and in again"
+    if sys.platform == "linux":
+        with suppress(OSError, KeyError):
+            if (group := Path(name).group()) not in ("root", "tty"):
+                return f"run `sudo usermod -aG {group} $USER`, then log out and in again"
+    return "ask the port's owner for read and write access"

@@ -27,11 +27,12 @@ DRIVERS: dict[str, type[Driver]] = {"amber": Amber, "radiocrafts": Radiocrafts, 
 
 def listen(source: str, options: SourceOptions) -> Iterator[Event]:
     radio, fixed_baud = options.flags.get("radio") or "auto", options.flags.get("baud")
-    first = Setup(radio, fixed_baud or FACTORY_BAUD[radio])
+    baud = fixed_baud or FACTORY_BAUD[radio]
+    first = Setup(radio, baud)
     driver, recorder = _driver(radio, options), _recorder(source, options)
-    worker = Worker(open_port(source, first.baud or 0), driver)
+    worker = Worker(open_port(source, baud), driver)
     interpreter = Interpreter(options)
-    hunter = None if fixed_baud else BaudHunter(FACTORY_BAUD[radio])
+    hunter = None if fixed_baud else BaudHunter(baud)
     with ExitStack() as cleanup:
         if recorder:
             cleanup.callback(recorder.close)

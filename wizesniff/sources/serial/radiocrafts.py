@@ -113,7 +113,6 @@ class Radiocrafts(FlashDriver):
 
     def write_cells(self, link: Link, cells: Cells) -> None:
         self._command(link, _WRITE, b"".join(map(bytes, cells.items())) + _END_OF_WRITE)
-        self._read_memory(link)
 
     def _flash_settings(self, firmware: _Firmware, channel: int, rate: int) -> Iterator[Setting]:
         # WIZE firmware has a channel of its own for receiving, which the command for RAM may not reach.
@@ -147,7 +146,7 @@ class Radiocrafts(FlashDriver):
                 self._ram_to_undo[command] = self.memory[address]
 
     def _identify(self, link: Link) -> str:
-        self._read_memory(link)
+        self.read_memory(link)
         part = _PART.search(self.memory)
         name = part[1].decode() if part else ""
         if name not in _FIRMWARES:
@@ -159,7 +158,7 @@ class Radiocrafts(FlashDriver):
         self.identified(f"radiocrafts-{name.lower()}-{(self.memory[_OWN_ADDRESS] + serial_number).hex()}")
         return name
 
-    def _read_memory(self, link: Link) -> None:
+    def read_memory(self, link: Link) -> None:
         """A dump has 255 or 256 bytes, and may hold the prompt's byte, so only a pause ends it."""
         link.write(_DUMP)
         dump = link.collect(lambda data: len(data) > _SHORTEST_DUMP and link.quiet_s >= PAUSE_S, _ANSWER_S)

@@ -66,12 +66,7 @@ def read_recording(stream: BinaryIO, name: str, options: SourceOptions) -> Itera
     first = stream.readline(len(_BOM + _MAGIC))
     entries = _entries(first, stream, name) if _is_ours(first) else _dump(first, stream)
     for event in interpreter.replay(entries):
-        if isinstance(event, RawFrame):
-            frames += 1
-            event.radio = event.radio._replace(
-                channel=event.radio.channel or options.channel,
-                modulation=event.radio.modulation or options.modulation,
-            )
+        frames += isinstance(event, RawFrame)
         yield event
     if first and not frames:
         raise WizesniffError(f"{name} holds no frame; check the --radio and --baud that it was made with")

@@ -15,6 +15,7 @@ _FLAG, _ESCAPE, _ESCAPE_MASK = b"\x7e", 0x7D, 0x40
 _HOST, _BRICK, _TAG, _REPLY_BIT = 0x80, 0x00, 0xFF, 0x80
 _RESERVED = re.compile(rb"[\x7e\x7d\x21]")
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
+_FRAME_START = re.compile(rb"\x80.\x30\x98\x00", re.DOTALL)
 _HEADER_SIZE, _CRC_SIZE = 6, 2
 _RSSI_PLACE = 2  # after a time stamp whose unit is not published
 _LONGEST_MESSAGE = 1024
@@ -35,9 +36,11 @@ def request(command: bytes, arguments: bytes = b"") -> bytes:
 class Deframer:
     def __init__(self) -> None:
         self.damaged = 0
+        self.has_seen_a_frame_start = False
         self._open = b""
 
     def feed(self, data: bytes) -> list[Answer]:
+        self.has_seen_a_frame_start |= bool(_FRAME_START.search(self._open + data))
         # Splitting at every flag needs no notion of which flags open and which close.
         *pieces, rest = (self._open + data).split(_FLAG)
         self._open = rest[-_LONGEST_MESSAGE:]

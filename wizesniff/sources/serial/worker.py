@@ -19,7 +19,7 @@ from wizesniff.sources.serial.driver import Driver, NoAnswerError
 from wizesniff.sources.serial.entries import Entry, Quiet, Setup
 from wizesniff.sources.serial.flash import FlashDriver
 from wizesniff.sources.serial.link import Link, LinkLostError
-from wizesniff.sources.serial.opening import open_port
+from wizesniff.sources.serial.opening import PortMissingError, open_port
 
 MAX_QUEUED = 10_000
 _REOPEN_S = 0.25
@@ -125,24 +125,24 @@ class Worker:
             self._log(self._setup)
 
     def _wait_for_radio(self, reason: str) -> None:
-        since, baud, complaint, delay_s = time.time(), self._link.baud, None, _REOPEN_S
+        since, complaint, delay_s = time.time(), None, _REOPEN_S
         self._log(Notice(f"{reason}; waiting for it", warning=True))
         while not self._stopping.wait(delay_s):
             delay_s = _REOPEN_S
-            try:
-                port = open_port(usb.current_name(self._device) or "", baud)
-            except WizesniffError:
+            if (name := usb.current_name(self._device)) is None:
                 continue
-            self._link = Link(port, self._log)
             try:
-                self._setup = self.driver.set_up(self._link)
-            except (LinkLostError, WizesniffError) as error:
-                self._link.close()
+                self._link = Link(open_port(name, self._link.baud), self._log)
                 delay_s = _SET_UP_AGAIN_S
-                if isinstance(error, WizesniffError) and str(error) != complaint:
+                self._setup = self.driver.set_up(self._link)
+            except (PortMissingError, LinkLostError):
+                pass
+            except WizesniffError as error:
+                if str(error) != complaint:
                     complaint = str(error)
                     self._log(Notice(f"{complaint}; still trying", warning=True))
             else:
                 self._log(Gap(since, time.time(), reason))
                 self._log(self._setup)
                 return
+            self._link.close()
