@@ -28,7 +28,7 @@ class Fault(Enum):
     IGNORES_CLOCK_DRIFT = "MAC-04", "does not apply CLOCK_DRIFT_CORRECTION"
     BAD_LENGTH = "DLL-01", "the L-field of DATA is one too low"
     ACCEPTS_BAD_LENGTH = "DLL-02", "does not check the L-field"
-    BAD_C_FIELD = "DLL-03", "the C-field of INSTPING is 47"
+    BAD_C_FIELD = "DLL-03", "the C-field of INSTPING is 4E"
     BAD_CRC = "DLL-04", "the CRC of DATA is one too high"
     ACCEPTS_BAD_CRC = "DLL-05", "does not check the CRC"
     BAD_CI_FIELD = "TPL-01", "sends CI-field B4"
@@ -60,13 +60,16 @@ class Fault(Enum):
     # The conformance specification expects this; the LAN specification forbids it.
     CORRECTS_CLOCK_AT_ONCE = None, "does not hold clock corrections until midnight"
     GATEWAY_BAD_LENGTH = None, "the gateway's L-field is one too low"
-    GATEWAY_BAD_C_FIELD = None, "the gateway's C-field is one too high"
+    GATEWAY_BAD_C_FIELD = None, "the gateway's C-field is none of Wize's"
     GATEWAY_BAD_CRC = None, "the gateway's CRC is one too high"
     GATEWAY_BAD_HASH_KENC = None, "the gateway's HashKenc is one too high"
     GATEWAY_BAD_HASH_KMAC = None, "the gateway's HashKmac is one too high"
 
     def __init__(self, test: str | None, description: str) -> None:
         self.test, self.description = test, description
+
+    # Enum's own hash runs in Python, and each frame looks up several faults.
+    __hash__ = object.__hash__
 
     def __str__(self) -> str:
         return self.name.lower()

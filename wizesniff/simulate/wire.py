@@ -16,6 +16,8 @@ from wizesniff.security.aes import aes
 from wizesniff.security.hashes import DOWNLOAD_HEADER_SIZE, exchange_hashes, seal_download
 
 C_FIELDS = {flow: c_field for c_field, flow in sorted(FLOWS.items(), reverse=True)}
+_NO_FLOW = 0x08
+"""Flipping this bit gives a C-field that Wize does not use. Adding one would turn a command into DATA."""
 
 
 class Flaw(Enum):
@@ -75,7 +77,7 @@ class Exchange(NamedTuple):
         header = link_header(
             self.address,
             len(pres) - (Flaw.LENGTH in flaws),
-            C_FIELDS[self.flow] + (Flaw.C_FIELD in flaws),
+            C_FIELDS[self.flow] ^ _NO_FLOW * (Flaw.C_FIELD in flaws),
             CI_EARLY if Flaw.CI_FIELD in flaws else CI_WIZE,
         )
         rules = exchange_hashes(layer)
