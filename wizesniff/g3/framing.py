@@ -45,7 +45,9 @@ def _spare_bytes(data: bytes) -> int | None:
             _, rest = split(G3Security, rest)
     except ValueError:
         return None
-    return len(rest) - int(segment.length) if mac.is_sound() else None
+    # Only data is long enough for a second segment, and data has both addresses.
+    fits = mac.is_sound() and (not segment.count or (mac.source_mode and mac.destination_mode))
+    return len(rest) - int(segment.length) if fits else None
 
 
 def _is_plain(data: bytes, spare: int, has_g3_fcs: bool) -> bool:

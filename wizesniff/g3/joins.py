@@ -1,6 +1,7 @@
 """Reads LBP messages, verifies each join against the pre-shared keys, and learns the group keys that it carries."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from dissectors.fields import SecretField
 from dissectors.g3 import lbp
@@ -38,6 +39,10 @@ class JoinReader:
         self._joins: Recent[bytes, _Join] = Recent(MAX_JOINS)
         self._group_keys: Recent[tuple[str | None, int], tuple[bytes, ...]] = Recent(MAX_KEY_SLOTS)
 
+    @cached_property
+    def _candidates(self) -> list[LongTermKeys]:
+        return list(map(long_term_keys, self._keys.psk()))
+
     def group_keys(self, pan_id: str | None, index: int) -> tuple[bytes, ...]:
         """Newest first. The MIC picks."""
         return self._group_keys.get((pan_id, index), ())
@@ -60,10 +65,10 @@ class JoinReader:
     def _read_eap(self, frame: G3Frame, header: lbp.Lbp, data: bytes) -> None:
         eap, body = frame.take(lbp.G3Eap, data)
         size = eap.length - lbp.G3Eap.fixed_size()
-        if not 0 <= size <= len(body):
+        layer = lbp.psk_layer(body[:size])
+        if not (layer.fixed_size() if layer else 0) <= size <= len(body):
             raise frame.give_up(body, "cut_short", where="the EAP message")
         body, rest = body[:size], body[size:]
-        layer = lbp.psk_layer(body)
         if rest:
             frame.report("trailing_bytes", count=len(rest), where="the EAP message")
         if layer:
@@ -95,7 +100,7 @@ class JoinReader:
             return None
         if message.step == 2:
             join.rand_p = message.rand_p
-        candidates = [join.keys] if join.keys else list(map(long_term_keys, self._keys.psk()))
+        candidates = [join.keys] if join.keys else self._candidates
         frame.checks["psk"] = "no_key"
         if not candidates:
             return None

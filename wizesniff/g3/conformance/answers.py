@@ -68,7 +68,7 @@ def _goes_on(traffic: Traffic, trials: Trials, trial: Trial, item: Item) -> bool
     if traffic.lasts(request, GOES_ON_S):
         return True
     last_sent = [*trials.sent[trial.device][-1:], trials.sent[request.origin][-1]]
-    return any(last.number > request.number and not item.is_asked_by(last) for last in last_sent)
+    return any(last.place > request.place and not item.is_asked_by(last) for last in last_sent)
 
 
 def _judge_requester(trials: Trials, trial: Trial, item: Item) -> Iterator[Verdict]:
@@ -92,9 +92,9 @@ def _judge_stray(trials: Trials, stray: Message, ignored: dict[str, Message]) ->
             yield finding(device, test, "fail", f"it answered {words} with {reaction.name}", stray, reaction)
         elif stray.target in (device, BROADCAST) or _is_for(device, stray):
             continue
-        elif later := next(after(trials.sent[device], stray), None):
-            yield finding(device, test, "pass", f"it ignored {words}, and went on working", stray, later)
-        elif device in ignored and ignored[device].number > stray.number:
+        elif later := after(trials.sent[device], stray):
+            yield finding(device, test, "pass", f"it ignored {words}, and went on working", stray, *later)
+        elif device in ignored and ignored[device].place > stray.place:
             yield finding(device, test, "fail", f"it answers nothing after {words}", stray, ignored[device])
         else:
             yield finding(device, test, "not_seen", f"nothing shows that it still works after {words}", stray)

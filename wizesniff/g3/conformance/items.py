@@ -62,17 +62,17 @@ class EchonetItem(Item):
 
     def resembles(self, request: Message, message: Message) -> bool:
         record = message["echonet"]
-        if not record:
+        if "esv" not in record:
             return ECHONET_PORT in message["udp"].values() and message.target == request.origin
-        return record.get("esv") in ANSWERS[ESV[self.request]] and (
+        return record["esv"] in ANSWERS[ESV[self.request]] and (
             record["tid"] == TID or self.epc in codes(message)
         )
 
     def answer_faults(self, request: Message, answer: Message) -> Iterator[str]:
         yield from sender_faults(answer)
         yield from multicast_faults(answer) if self.answer == "INF" else _return_faults(request, answer)
-        if not answer["echonet"]:
-            yield "it is not ECHONET Lite"
+        if "esv" not in answer["echonet"]:
+            yield "it is not ECHONET Lite in format 1"
             return
         yield from self._echonet_faults(answer, self.answer, self.pdc)
         for item in properties_of(answer["echonet"])[:1]:

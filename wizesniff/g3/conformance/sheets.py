@@ -1,19 +1,15 @@
 """The three check sheets, filled in, as one HTML file."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from dissectors.g3.mac import COORDINATOR
-from wizesniff import __version__
-from wizesniff.errors import file_error
+from wizesniff.analysis.report.page import write_page
 from wizesniff.g3.conformance.findings import ECHO_REQUEST_SENT, TESTS, conclude
 from wizesniff.g3.conformance.result import G3Result
 from wizesniff.g3.conformance.traffic import Network
-from wizesniff.text import printable
-from wizesniff.times import format_time
 
 _START = ("pan_registration", "instance_list")
 
@@ -35,25 +31,9 @@ EXHIBITS = (
 
 
 def write_html(result: G3Result, path: Path, sources: list[str]) -> None:
-    environment = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(time=format_time, printable=printable)
-    page = environment.get_template("sheets.html.j2").render(
-        pairs=list(_pairs(result)),
-        exhibits=EXHIBITS,
-        titles=TESTS | {ECHO_REQUEST_SENT: "ICMPv6 Echo Request transmission (optional)"},
-        sources=sources,
-        version=__version__,
-    )
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise file_error("write", path, error) from None
+    titles = TESTS | {ECHO_REQUEST_SENT: "ICMPv6 Echo Request transmission (optional)"}
+    values = {"pairs": _pairs(result), "exhibits": EXHIBITS, "titles": titles, "sources": sources}
+    write_page(path, "sheets.html", [__name__.rpartition(".")[0]], **values)
 
 
 def _pairs(result: G3Result) -> Iterator[dict[str, Any]]:
@@ -71,7 +51,7 @@ def _pairs(result: G3Result) -> Iterator[dict[str, Any]]:
             yield {
                 "network": network,
                 "roles": roles,
-                "evidence": [by_number[number] for number in sorted(numbers)],
+                "evidence": sorted((by_number[number] for number in numbers), key=attrgetter("place")),
             }
 
 

@@ -18,12 +18,12 @@ _ENDS = ("LBP_ACCEPTED", "LBP_DECLINE")
 def judge_joins(traffic: Traffic, trials: Trials) -> Iterator[Verdict]:
     """A join takes two, so its verdict goes to the coordinator as well, unless the other fell silent."""
     unknown_joiner = None
+    addresses = {owner: address for address, owner in trials.network.owners.items()}
     for join in _joins(trials.network.messages):
         outcome, detail = _judge_join(traffic, join)
         eui64 = join[0]["lbp"]["eui64"]
-        known = [address for address, owner in trials.network.owners.items() if owner == eui64]
         given = [message["lbp"]["short_address"] for message in join if message["lbp"]["short_address"]]
-        joiner = next(iter(given + known), eui64 if outcome == "fail" else None)
+        joiner = given[0] if given else addresses.get(eui64, eui64 if outcome == "fail" else None)
         let_down = join[-1].name == "LBP_CHALLENGE" and join[-1].psk != "bad"
         yield finding(COORDINATOR, "pan_registration", "not_seen" if let_down else outcome, detail, *join)
         if joiner:
@@ -58,7 +58,7 @@ def judge_notices(traffic: Traffic, trials: Trials) -> Iterator[Verdict]:
             yield finding(
                 device, test, "not_seen", f"no notice was read after its join, but {doubt}", accepted
             )
-        elif any(after(trials.sent[device], accepted)) or traffic.lasts(accepted, ANSWER_WAIT_S):
+        elif after(trials.sent[device], accepted) or traffic.lasts(accepted, ANSWER_WAIT_S):
             yield finding(device, test, "fail", "no notice follows its join", accepted)
 
 

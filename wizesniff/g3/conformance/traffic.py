@@ -20,6 +20,8 @@ MAX_FRAMES = 100_000
 ANSWER_WAIT_S = 20
 """How long after a request something may still be its answer, when only its time says so."""
 GOES_ON_S = 2
+MAX_LOOKAHEAD = 256
+"""Frames. It bounds the work where a capture has no times."""
 SECURED = "could not be deciphered"
 
 _FAULTS = ("checksum_bad", "cut_short", "trailing_bytes", "length_mismatch")
@@ -28,6 +30,8 @@ _PIECES = ("SEGMENT", "FRAGMENT")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Message:
+    place: int
+    """Its rank in time. With several files, frame numbers are in another order."""
     number: int
     time: float
     origin: str
@@ -48,6 +52,7 @@ class Message:
 class Doubt(NamedTuple):
     """A frame that could not be read, and so may be any message."""
 
+    place: int
     number: int
     time: float
     ends: tuple[str | None, str | None]
@@ -80,7 +85,7 @@ class Traffic:
             elif isinstance(item, G3Frame) and item.kind == "g3":
                 self._add(item)
         self.doubts += [doubt for doubts in self._pieces.values() for doubt in doubts]
-        self.doubts.sort(key=attrgetter("number"))
+        self.doubts.sort(key=attrgetter("place"))
 
     def lasts(self, message: Message, seconds: float) -> bool:
         """Whether something new was heard that long after `message`."""
@@ -91,9 +96,8 @@ class Traffic:
         for gap in self._gaps:
             if gap.start <= message.time + ANSWER_WAIT_S and gap.end >= message.time:
                 return f"the receiver was deaf ({gap.reason})"
-        start = bisect_right(self.doubts, message.number, key=attrgetter("number"))
-        for index in range(start, len(self.doubts)):
-            number, time, (source, destination), reason = self.doubts[index]
+        start = bisect_right(self.doubts, message.place, key=attrgetter("place"))
+        for _, number, time, (source, destination), reason in self.doubts[start : start + MAX_LOOKAHEAD]:
             if abs(time - message.time) > ANSWER_WAIT_S:
                 break
             if source in (None, device) or destination == message.origin != device:
@@ -109,15 +113,17 @@ class Traffic:
         self._end = time
         if reason := _why_unreadable(frame):
             doubts = self._pieces[frame.device] if frame.message in _PIECES else self.doubts
-            doubts.append(Doubt(frame.number, time, (frame.device, mac.get("destination")), reason))
+            doubts.append(
+                Doubt(self._kept, frame.number, time, (frame.device, mac.get("destination")), reason)
+            )
         elif frame.device and frame.target and frame.pan_id and frame.sections.keys() & {"ip", "lbp"}:
             target = BROADCAST if mac["destination"] == BROADCAST else frame.target
             fault = next((problem.text for problem in frame.problems if problem.code in _FAULTS), None)
-            words = (frame.message or "", frame.summary())
-            ends = (frame.device, target, frame.pan_id)
-            self._file(
-                Message(frame.number, time, *ends, *words, frame.sections, frame.checks.get("psk"), fault)
+            message = Message(
+                *(self._kept, frame.number, time, frame.device, target, frame.pan_id),
+                *(frame.message or "", frame.summary(), frame.sections, frame.checks.get("psk"), fault),
             )
+            self._file(message)
         else:
             return
         self._kept += 1
@@ -128,13 +134,13 @@ class Traffic:
         network = self._current.get(message.pan_id) or self._open(message.pan_id)
         join = message["lbp"]
         if starts_join(message):
-            self._join_starts[join["eui64"]] = message.number
+            self._join_starts[join["eui64"]] = message.place
         if message.name == "LBP_ACCEPTED" and (address := join["short_address"]):
             if network.owners.get(address, join["eui64"]) != join["eui64"]:
                 # The devices have changed places, from the start of this join on.
                 earlier, network = network, self._open(message.pan_id)
-                start = self._join_starts.get(join["eui64"], message.number)
-                cut = bisect_right(earlier.messages, start - 1, key=attrgetter("number"))
+                start = self._join_starts.get(join["eui64"], message.place)
+                cut = bisect_right(earlier.messages, start - 1, key=attrgetter("place"))
                 earlier.messages, network.messages = earlier.messages[:cut], earlier.messages[cut:]
             network.owners[address] = join["eui64"]
         network.messages.append(message)
@@ -149,13 +155,14 @@ def starts_join(message: Message) -> bool:
     return message.name == "LBP_JOINING" and not message["eap"] and not message["lbp"]["parameters"]
 
 
-def after(messages: list[Message], message: Message) -> Iterator[Message]:
-    start = bisect_right(messages, message.number, key=attrgetter("number"))
-    return (messages[index] for index in range(start, len(messages)))
+def after(messages: list[Message], message: Message, count: int = 1) -> list[Message]:
+    start = bisect_right(messages, message.place, key=attrgetter("place"))
+    return messages[start : start + count]
 
 
 def soon_after(messages: list[Message], message: Message) -> Iterator[Message]:
-    return takewhile(lambda later: abs(later.time - message.time) <= ANSWER_WAIT_S, after(messages, message))
+    later = after(messages, message, MAX_LOOKAHEAD)
+    return takewhile(lambda each: abs(each.time - message.time) <= ANSWER_WAIT_S, later)
 
 
 def too_much(what: str) -> WizesniffError:

@@ -15,6 +15,8 @@ MAX_TRIALS = 500_000
 """Devices times broadcasts and Echo Replies, as each device is judged on each."""
 SECOND_ANSWER_S = 10
 
+_FROM_THE_START = -1
+
 
 @dataclass(slots=True)
 class Trial:
@@ -38,17 +40,17 @@ class Trials:
         self.trials: list[Trial] = []
         self._arrivals: dict[str, int] = {}
         asked: defaultdict[str, list[Message]] = defaultdict(list)
-        last_join = 0
+        last_join = _FROM_THE_START
         for message in network.messages:
             if message.name == "LBP_ACCEPTED":
-                last_join = message.number
-                self._arrivals.setdefault(COORDINATOR, 0)
+                last_join = message.place
+                self._arrivals.setdefault(COORDINATOR, _FROM_THE_START)
                 if address := message["lbp"]["short_address"]:
                     self._arrivals.setdefault(address, last_join)
             if not message["ip"]:
                 continue
             starts_up = INSTANCE_LIST_NOTICE in codes(message)
-            self._arrivals.setdefault(message.origin, message.number if starts_up else last_join)
+            self._arrivals.setdefault(message.origin, message.place if starts_up else last_join)
             self.sent[message.origin].append(message)
             if is_request(message):
                 asked[message.target].append(message)
@@ -60,18 +62,18 @@ class Trials:
             raise too_much("too many devices and broadcasts")
         for device in self.devices:
             broadcasts = [request for request in asked[BROADCAST] if request.origin != device]
-            self._pair(device, sorted(asked[device] + broadcasts, key=attrgetter("number")))
+            self._pair(device, sorted(asked[device] + broadcasts, key=attrgetter("place")))
 
     def is_present(self, device: str, message: Message) -> bool:
         """False for a device that may have started or joined only after `message`."""
-        return self._arrivals[device] < message.number
+        return self._arrivals[device] < message.place
 
     def _pair(self, device: str, requests: list[Message]) -> None:
         waiting: defaultdict[Hashable, list[Trial]] = defaultdict(list)
         answered: dict[Hashable, Trial] = {}
         latest: dict[Item, Trial] = {}
         answers = [message for message in self.sent[device] if not is_request(message)]
-        for message in merge(requests, answers, key=attrgetter("number")):
+        for message in merge(requests, answers, key=attrgetter("place")):
             key = pairing(message)
             if is_request(message):
                 trial = Trial(
@@ -88,7 +90,7 @@ class Trials:
             elif key in answered and _repeats(answered[key].answer, message):
                 answered[key].second_answer = message
             elif mistaken := [each for each in latest.values() if _may_answer(each, message)]:
-                max(mistaken, key=lambda each: each.request.number).lookalike = message
+                max(mistaken, key=lambda each: each.request.place).lookalike = message
             else:
                 self.unasked[device].append(message)
 

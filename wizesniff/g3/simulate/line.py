@@ -38,6 +38,7 @@ class Line:
             frame_type=frame_type,
             ack_request=destination != mac.BROADCAST,
             secured=self.group_key is not None,
+            version=self.group_key is not None,  # Wireshark reads version 0 as the security of 2003.
             source_mode=_mode(source),
             destination_mode=_mode(destination),
             sequence=self._next(source, "frame") % 256,
