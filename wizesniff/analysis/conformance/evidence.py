@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from dissectors.wize.fields import WIZE_EPOCH
+from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import PresExchange
 from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import USUAL_DELAY_S
@@ -36,6 +37,11 @@ def intact(heard: Heard) -> bool:
 def link_field(heard: Heard, name: str) -> int:
     value: int = (heard.frame.llc or {})[name]
     return value
+
+
+def is_well_formed(heard: Heard) -> bool:
+    """Its L-field fits it, and its C-field is that of the flow that its place gives it."""
+    return FLOWS.get(link_field(heard, "c_field")) == heard.flow and not has_problem(heard, "length_mismatch")
 
 
 def has_problem(heard: Heard, code: str) -> bool:

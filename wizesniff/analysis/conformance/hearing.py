@@ -39,7 +39,7 @@ class Hearing:
         case, rules = self.case, self.rules
         if heard.step == "copy":
             return self._compare_copy(heard)
-        if heard.step == "replay":
+        if heard.step == "replay" and heard.uplink:
             case.disorder = case.disorder or OUT_OF_ORDER
             return None
         for at in _ON_FRAME:

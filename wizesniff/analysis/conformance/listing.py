@@ -6,8 +6,8 @@ from dissectors.wize.install import Pong
 from dissectors.wize.pres import CI_WIZE
 from wizesniff.analysis.conformance.evidence import (
     TIMING_TOLERANCE_S,
-    has_problem,
     intact,
+    is_well_formed,
     link_field,
     starts_after,
 )
@@ -128,9 +128,4 @@ def listing_in_response(trial: Trial) -> Listing | None:
 
 
 def _is_sound(pong: Heard) -> bool:
-    return (
-        intact(pong)
-        and pong.flawless
-        and link_field(pong, "ci_field") == CI_WIZE
-        and not has_problem(pong, "length_mismatch")
-    )
+    return intact(pong) and pong.flawless and link_field(pong, "ci_field") == CI_WIZE and is_well_formed(pong)

@@ -15,6 +15,7 @@ from dissectors.wize.pres import CI_WIZE, KCHG_INDEX
 from wizesniff.analysis.conformance.evidence import (
     has_problem,
     intact,
+    is_well_formed,
     kmac_of,
     link_field,
     on_time,
@@ -39,7 +40,7 @@ class Trial:
         data, response = exchange.data, exchange.response
         self.data = data if data and intact(data) and on_time(data, command, _SAME_WINDOW_S) else None
         # A device answers a counter that it has just seen with its old response, whatever the command.
-        paired = exchange.counters_match and command.step != "reused"
+        paired = exchange.counters_match and command.step not in ("reused", "replay")
         self.response = response if response and intact(response) and paired else None
         self.faults = frozenset(_faults(command, self.data, keys))
         self.certain = self.prompt and self.response is not None and self.response.step != "resent"
@@ -116,7 +117,7 @@ def _faults(command: Heard, data: Heard | None, keys: KeyRing) -> set[Fault]:
         "network": other_network,
         "key": key != KCHG_INDEX and (is_for_keys or other_key),
         "ci": link_field(command, "ci_field") not in (CI_WIZE, data and link_field(data, "ci_field")),
-        "other": has_problem(command, "length_mismatch")
+        "other": not is_well_formed(command)
         or (key == KCHG_INDEX and bool(command.app) and not is_for_keys)
         or (data is not None and pres["version"] != data.pres["version"]),
     }

@@ -135,10 +135,10 @@ class PongWindow(Rule):
         self.ever_listed |= bool(listing.count or listing.entries)
         if pongs and all(map(listing.lists, pongs)):
             self.credit("", listing.ping.ping, *pongs, *listing.responses)
-        elif listing.count == 0 and listing.certain and any(map(crc_ok, pongs)):
-            if self.empty_lists < 2 and listing.ping.ping.number not in self.frames:
-                self.empty_lists += 1
-                self.frames += numbers(*listing.frames)
+        counted_none = listing.count == 0 and listing.certain and any(map(crc_ok, pongs))
+        if counted_none and self.empty_lists < 2 and listing.ping.ping.number not in self.frames:
+            self.empty_lists += 1
+            self.frames += numbers(*listing.frames)
 
     def conclude(self) -> None:
         if self.empty_lists == 2 and not self.ever_listed:

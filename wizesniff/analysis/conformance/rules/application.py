@@ -39,12 +39,17 @@ def _ids(message: dict[str, Any]) -> list[int]:
 
 
 def _channels_in_use(trial: Trial) -> dict[str, int | None]:
-    return {_UPLINK: trial.response and channel_of(trial.response), _DOWNLINK: channel_of(trial.command)}
+    return {
+        _UPLINK: channel_of(trial.response) if trial.response else None,
+        _DOWNLINK: channel_of(trial.command),
+    }
 
 
 class PongReception(Rule):
     test, title, keys, times = "APL-01", "Reception of INSTPONG messages", True, True
     needs = "two or more pongs to one ping, then a read of PING_NBFOUND and the PING_REPLY parameters"
+
+    proven = "The device listed every pong that was sent, strongest first"
 
     def on_listing(self, listing: Listing) -> None:
         if listing.responses[0].app["command_id"] != READPARAMETERS:
@@ -53,9 +58,7 @@ class PongReception(Rule):
         if misquote := listing.misquotes():
             self.fail_if(listing.certain, misquote, *listing.frames)
         elif listing.complete and len(pongs) == len(entries) > 1 and all(map(listing.lists, pongs)):
-            if not self.credits:
-                self.proven = f"The device listed the {len(pongs)} pongs that were sent, strongest first"
-                self.credit("", listing.ping.ping, *pongs, *listing.responses)
+            self.credit("", listing.ping.ping, *pongs, *listing.responses)
 
 
 class ReadParameters(Rule):
