@@ -50,16 +50,17 @@ def run(args: argparse.Namespace) -> int:
     _refuse_misuse(args)
     with ExitStack() as cleanup:
         result, write_html = (_judge_bench if args.dut else _judge_files)(args, cleanup)
+        if args.device and not result.verdicts:
+            raise WizesniffError(
+                "no device that could be judged matches --device; run without it to list them"
+            )
         # Should the report fail, the verdicts of a long run are out already.
         _print(result, args)
         sys.stdout.flush()
         for note in result.notes:
             Reporter().say(f"note: {note}")
         if not result.verdicts:
-            cause = (
-                "matches --device; run without it" if args.device else "was heard; `read` shows the frames"
-            )
-            Reporter().say(f"warning: nothing was judged, as no device {cause}")
+            Reporter().say("warning: no device could be judged; `wizesniff read` shows what the frames are")
         if args.html:
             write_html(args.html)
     return int(any(each.verdict == "fail" for each in result.verdicts))
@@ -99,7 +100,7 @@ def _judge_files(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
         verdicts = [each for each in g3_result.verdicts if wanted(each.device)]
         result = conformance.Result(verdicts, titles=dict(g3.TESTS), notes=items.notes())
         return result, lambda path: g3.write_html(g3_result, path, args.files)
-    result = conformance.judge(items, timeline.decoder.keys, wanted if args.device else None)
+    result = conformance.judge(items, timeline.decoder.keys, wanted)
     result.notes += items.notes()
     return result, lambda path: _write_report(result, path, timeline)
 

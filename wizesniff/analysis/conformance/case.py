@@ -1,7 +1,7 @@
 """What the rules share: facts about the capture, and about one device in it."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -55,8 +55,8 @@ class Capture:
         self.keeps_crc: set[str | None] = set()
         """The receivers that gave an exchange frame with a right CRC."""
         self.broadcasts: dict[int, Broadcast] = {}
-        self.schedules: dict[str, list[tuple[str, frozenset[int]]]] = {}
-        """By manufacturer: a few devices that send at scattered times, with their intervals."""
+        self.schedules: dict[str, dict[str, Sequence[float]]] = {}
+        """By manufacturer: a few devices that send at scattered times, with those times."""
         self._noise: deque[float] = deque(maxlen=_REMEMBERED_NOISE)
 
     def hear(self, heard: Heard) -> None:

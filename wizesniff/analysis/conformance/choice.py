@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from wizesniff.decoding.wize_frame import WizeFrame
+from wizesniff.errors import WizesniffError
 from wizesniff.events import Gap
 from wizesniff.frame import Frame
 from wizesniff.text import counted
@@ -21,16 +22,21 @@ class OneSuite:
             if suite := _suite_of(item):
                 break
         self.suite, self._items, self._others = suite or "wize", chain(head, rest), 0
+        self._other = next(name for name in _SUITES if name != self.suite)
 
     def __iter__(self) -> Iterator[Frame | Gap]:
+        found = False
         for item in self._items:
-            if _suite_of(item) in (self.suite, None):
+            if (suite := _suite_of(item)) in (self.suite, None):
+                found |= suite is not None
                 yield item
             else:
                 self._others += 1
+        if self._others and not found:
+            raise WizesniffError(f"the input holds no {_SUITES[self.suite]} frame; try --suite {self._other}")
 
     def notes(self) -> list[str]:
-        other = next(suite for suite in _SUITES if suite != self.suite)
+        other = self._other
         text = (
             f"Passed over {counted(self._others, _SUITES[other] + ' frame')}; --suite {other} judges those."
         )

@@ -12,6 +12,8 @@ from wizesniff.security.aes import aes, key_that_signed
 from wizesniff.security.hashes import exchange_hashes
 
 DAY_S = 86_400
+CRYSTAL_ERROR = 100e-6
+"""The most by which two clocks' rates are taken to differ."""
 TIMING_TOLERANCE_S = 0.05
 """About the length of the default command window."""
 

@@ -66,11 +66,17 @@ class Hearing:
         command, response = exchange.command, exchange.response
         if command is None or not intact(command):
             if response and intact(response):
-                self._count_command(response)
+                self.count_command(response)
             if response is None or response.app.get("command_id") not in (READPARAMETERS, EXECINSTPING):
                 self._lose_track()
             return
-        trial = Trial(exchange, command, self.case.capture.keys, self._count_command(command))
+        trial = Trial(
+            exchange,
+            command,
+            self.case.capture.keys,
+            self.count_command(command),
+            self.case.latest.get("INSTPING"),
+        )
         for at in _ON_TRIAL:
             self.rules[at].on_trial(trial)
         self.case.learn(trial)
@@ -85,7 +91,7 @@ class Hearing:
             rule.conclude()
             rule.settle(none_missed=False)
 
-    def _count_command(self, heard: Heard) -> bool:
+    def count_command(self, heard: Heard) -> bool:
         """Whether the counter shows that no command was missed since the last one."""
         last, self._command_counter = self._command_counter, heard.pres["counter"]
         step = None if last is None else signed(heard.pres["counter"] - last)

@@ -6,6 +6,8 @@ from dissectors.wize.install import Pong
 from dissectors.wize.pres import CI_WIZE
 from wizesniff.analysis.conformance.evidence import (
     TIMING_TOLERANCE_S,
+    crc_ok,
+    has_problem,
     intact,
     is_well_formed,
     link_field,
@@ -77,11 +79,20 @@ class Listing:
 
     def sound_pongs(self) -> list[Heard]:
         """Those that the device had to take."""
-        return [pong for pong in self.pongs_in_window() if _is_sound(pong)]
+        return [pong for pong in self.pongs_in_window() if _is_sound(pong) and not self.was_cut(pong)]
 
     def pongs_in_window(self) -> list[Heard]:
         """Those aimed at the device as its ping asked, whatever their CRC and length."""
         return [pong for pong in self.ping.pongs if "gateway_id" in pong.app and self._is_aimed(pong)]
+
+    def was_cut(self, pong: Heard) -> bool:
+        """A receiver takes as many bytes as the L-field says, so a wrong one looks like a receiver's rewriting."""
+        ping = self.ping.ping
+        return (
+            has_problem(pong, "length_rewritten")
+            and crc_ok(ping)
+            and not has_problem(ping, "length_rewritten")
+        )
 
     def _is_aimed(self, pong: Heard) -> bool:
         ping, radio, window = self.ping.ping, pong.frame.radio, self.ping.window_s

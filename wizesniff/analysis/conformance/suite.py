@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from dissectors.wize.pres import CI_WIZE
 from wizesniff.analysis.conformance.case import Capture, Setting
-from wizesniff.analysis.conformance.evidence import crc_ok, has_problem, link_field
+from wizesniff.analysis.conformance.evidence import crc_ok, has_problem, intact, link_field, on_time
 from wizesniff.analysis.conformance.hearing import Hearing
 from wizesniff.analysis.conformance.result import Result
 from wizesniff.analysis.conformance.rules import RULES
@@ -25,21 +25,21 @@ Wanted = Callable[[str | None], bool]
 
 
 def judge(
-    items: Iterable[Frame | Gap | Setting], keys: KeyRing | None = None, wanted: Wanted | None = None
+    items: Iterable[Frame | Gap | Setting], keys: KeyRing | None = None, wanted: Wanted = bool
 ) -> Result:
     """Frames should come in the order of their times, as a Timeline gives them; else there are fewer verdicts.
 
-    `keys` is the ring that decoded them. `wanted` chooses devices.
+    `keys` is the ring that decoded them. Devices that are not `wanted` get no verdicts, but count as evidence.
     """
-    suite = _Suite(KeyRing() if keys is None else keys, wanted)
+    suite = _Suite(KeyRing() if keys is None else keys)
     for item in items:
         suite.feed(item)
-    return suite.finish()
+    return suite.finish(wanted)
 
 
 class _Suite:
-    def __init__(self, keys: KeyRing, wanted: Wanted | None) -> None:
-        self._capture, self._decoder, self._wanted = Capture(keys), Decoder(keys), wanted
+    def __init__(self, keys: KeyRing) -> None:
+        self._capture, self._decoder = Capture(keys), Decoder(keys)
         self._conversations = Conversations()
         self._hearings: dict[str, Hearing] = {}
         self._damaged = self._gaps = 0
@@ -53,10 +53,11 @@ class _Suite:
             self._gaps += 1
             self._dispatch(self._conversations.feed(item))
 
-    def finish(self) -> Result:
+    def finish(self, wanted: Wanted) -> Result:
         self._dispatch(self._conversations.finish())
         for hearing in self._hearings.values():
             hearing.conclude()
+        self._hearings = {device: each for device, each in self._hearings.items() if wanted(device)}
         result = Result(
             titles={rule.test: rule.title for rule in RULES} | {name: s.title for name, s in STEPS.items()},
             needs={rule.test: rule.needs for rule in RULES},
@@ -70,13 +71,15 @@ class _Suite:
         return result
 
     def _screen(self, frame: WizeFrame) -> None:
-        if self._wanted and not self._wanted(frame.device):
-            # It still shows that the capture went on.
-            frame.device = None
-        elif frame.kind == "foreign":
+        if frame.kind == "foreign":
             frame = read_despite_ci(frame, self._decoder)
         device, heard = self._conversations.devices.get(frame.device or ""), Heard(frame)
-        if is_disguised(heard, device.data if device else None):
+        data = device.data if device else None
+        disguised = is_disguised(heard, data)
+        if device and (disguised or heard.flow is None) and intact(heard) and on_time(data, heard):
+            # A command with a wrong C-field has used up a counter all the same.
+            self._hearing(device.name).count_command(heard)
+        if disguised:
             self._capture.hear_noise(heard)
         else:
             self._capture.hear(heard)

@@ -33,7 +33,9 @@ _SAME_WINDOW_S = 1.0
 class Trial:
     """An exchange whose command came through intact. `data` and `response` are None unless they did too."""
 
-    def __init__(self, exchange: Exchange, command: Heard, keys: KeyRing, follows: bool) -> None:
+    def __init__(
+        self, exchange: Exchange, command: Heard, keys: KeyRing, follows: bool, last_ping: Heard | None
+    ) -> None:
         self.exchange, self.command = exchange, command
         self.follows = follows
         """Its counter shows that no command was missed since the last one."""
@@ -42,7 +44,12 @@ class Trial:
         # A device answers a counter that it has just seen with its old response, whatever the command.
         paired = exchange.counters_match and command.step not in ("reused", "replay")
         self.response = response if response and intact(response) and paired else None
-        self.faults = frozenset(_faults(command, self.data, keys))
+        # Where a ping and the response agree with the command, it is DATA that names the wrong network.
+        networks = {
+            each.pres.get("network_id") if each else -1 for each in (last_ping, command, self.response)
+        }
+        on_network = command if len(networks) == 1 or self.data is None else self.data
+        self.faults = frozenset(_faults(command, self.data, on_network.pres.get("network_id"), keys))
         self.certain = self.prompt and self.response is not None and self.response.step != "resent"
         """The response is to this very command, not to one that was missed."""
         self.asked: Record = command.app if not self.faults and _is_whole(command) else {}
@@ -104,9 +111,8 @@ def _is_whole(heard: Heard) -> bool:
     return heard.frame.checks["kenc"] != "bad" and not has_problem(heard, "parameter_cut")
 
 
-def _faults(command: Heard, data: Heard | None, keys: KeyRing) -> set[Fault]:
+def _faults(command: Heard, data: Heard | None, network: int | None, keys: KeyRing) -> set[Fault]:
     checks, pres = command.frame.checks, command.pres
-    network = data.pres.get("network_id") if data else pres.get("network_id")
     key, is_for_keys = pres["key_index"], command.app.get("command_id") in KEY_COMMANDS
     other_network = pres.get("network_id") != network
     other_key = data is not None and key != data.pres["key_index"]

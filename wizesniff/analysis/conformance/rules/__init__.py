@@ -2,7 +2,6 @@
 
 from wizesniff.analysis.conformance.rule import Rule
 from wizesniff.analysis.conformance.rules import (
-    access,
     application,
     clock,
     download,
@@ -10,8 +9,10 @@ from wizesniff.analysis.conformance.rules import (
     link,
     physical,
     refusals,
+    schedule,
     transmitter,
     transport,
+    windows,
 )
 
 RULES: tuple[type[Rule], ...] = (
@@ -28,9 +29,9 @@ RULES: tuple[type[Rule], ...] = (
     transmitter.FrequencyAccuracy,
     transmitter.FrequencyAdjustment,
     transmitter.PowerManagement,
-    access.RandomTimes,
-    access.CommandWindow,
-    access.PongWindow,
+    schedule.RandomTimes,
+    windows.CommandWindow,
+    windows.PongWindow,
     clock.ClockSynchronization,
     link.LengthField,
     link.LengthError,

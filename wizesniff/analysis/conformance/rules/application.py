@@ -173,6 +173,16 @@ class ExecInstPing(Rule):
     ping_delay = (0, 0)
     """The stretch of the last ping, and its PING_RX_DELAY."""
 
+    unpinged: tuple[int, ...] = ()
+    """An exchange in which no ping was heard."""
+
+    def on_uplink(self, heard: Heard) -> None:
+        if self.unpinged and heard.flow == "INSTPING":
+            if heard.step == "next":
+                text = "The device answered without pinging, as the counter of its next ping shows"
+                self.fail_if(True, text, *self.unpinged, heard)
+            self.unpinged = ()
+
     def on_ping(self, ping: Ping) -> None:
         self.ping_delay = self.case.stretch, ping.ping.app.get("rx_delay_s", 0)
 
@@ -184,6 +194,7 @@ class ExecInstPing(Rule):
         elif listing := listing_in_response(trial):
             self._compare(trial, listing)
         elif (took := starts_after(*trial.frames)) is not None and trial.command.step != "resent":
+            self.unpinged = numbers(*trial.frames) if trial.certain and not trial.exchange.ping else ()
             stretch, wait = self.ping_delay
             wait = self.case.known.get("PING_RX_DELAY", wait if stretch == self.case.stretch else 0)
             if took < wait:

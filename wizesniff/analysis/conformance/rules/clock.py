@@ -6,6 +6,7 @@ from typing import Any
 from dissectors.wize.commands import WRITEPARAMETERS
 from dissectors.wize.fields import WIZE_EPOCH
 from wizesniff.analysis.conformance.evidence import (
+    CRYSTAL_ERROR,
     DAY_S,
     clock_offset_s,
     midnights_between,
@@ -26,7 +27,6 @@ _EPOCH, _OFFSET, _DRIFT = _CORRECTIONS = (
 )
 _STAMP_TOLERANCE_S = 2.5
 """A stamp is in whole seconds, and is made before the frame starts."""
-_CRYSTAL_ERROR = 100e-6
 _NEARLY_RIGHT_S = 300
 """A clock this near to UTC has its midnight then too. Of any other, 16 bits do not tell the time of day."""
 
@@ -109,7 +109,7 @@ class ClockSynchronization(Rule):
 
     def _observe(self, correction: _Correction, offset: float, now: float, trial: Trial) -> None:
         name, moved = correction.name, signed(offset - correction.before_s)
-        tolerance = correction.slack_s + _CRYSTAL_ERROR * (now - correction.time)
+        tolerance = correction.slack_s + CRYSTAL_ERROR * (now - correction.time)
         overnight = midnights_between(correction.time, now + abs(correction.before_s)) > 0
         frames = (*correction.frames, trial.data)
         if abs(correction.step_s) <= 2 * tolerance or (self.drifting and overnight and name != _DRIFT):
@@ -203,4 +203,4 @@ class TimeStamp(EveryUplink):
 def _slip_s(earlier: Heard, later: Heard, elapsed: float) -> float:
     """How far the stamps ran ahead of the time that passed; 0 if that is within tolerance."""
     slip = signed(later.pres["timestamp"] - earlier.pres["timestamp"] - elapsed)
-    return slip if abs(slip) > _STAMP_TOLERANCE_S + _CRYSTAL_ERROR * elapsed else 0
+    return slip if abs(slip) > _STAMP_TOLERANCE_S + CRYSTAL_ERROR * elapsed else 0

@@ -141,14 +141,19 @@ class _Discards(Rule):
         self.noisy |= heard.uplink and heard.trust == "damaged"
 
     def on_listing(self, listing: Listing) -> None:
-        whole = {modem_of(pong.app) for pong in listing.sound_pongs()}
-        for pong in listing.pongs_in_window():
-            if verifies(pong, "kmac") and modem_of(pong.app) not in whole and (error := self.error(pong)):
+        for pong in self._faulty(listing):
+            if error := self.error(pong):
                 frames = numbers(listing.ping.ping, pong, *listing.responses)
                 if listing.lists(pong):
                     self._taken(listing, pong, error, frames)
                 elif listing.complete:
                     self.credit("", *frames)
+
+    @staticmethod
+    def _faulty(listing: Listing) -> list[Heard]:
+        """The pongs of modems that sent no sound one."""
+        whole = {modem_of(pong.app) for pong in listing.sound_pongs()}
+        return [p for p in listing.pongs_in_window() if verifies(p, "kmac") and modem_of(p.app) not in whole]
 
     def _taken(self, listing: Listing, pong: Heard, error: tuple[int, int], frames: tuple[int, ...]) -> None:
         text = f"The device listed a pong with a wrong {self.field}"
@@ -169,6 +174,17 @@ class LengthError(_Discards):
     test, title, field = "DLL-02", "Length field error", "L-field"
     needs = "a pong with a wrong L-field, then a read of PING_NBFOUND and the PING_REPLY parameters"
     proven = "The device left a pong with a wrong L-field out of its list"
+
+    def on_listing(self, listing: Listing) -> None:
+        super().on_listing(listing)
+        for pong in filter(listing.was_cut, self._faulty(listing)):
+            frames = (listing.ping.ping, pong, *listing.responses)
+            if listing.lists(pong):
+                self.doubt(
+                    "The device listed a pong whose L-field was wrong, or rewritten by a receiver", *frames
+                )
+            elif listing.complete:
+                self.credit("", *frames)
 
     def error(self, pong: Heard) -> tuple[int, int] | None:
         raw = pong.frame.raw

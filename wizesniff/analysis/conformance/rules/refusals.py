@@ -174,10 +174,19 @@ class _Mismatch(_Refusal):
     field: ClassVar[str]
 
     accused: tuple[int | None, bool, tuple[int, ...]] | None = None
+    vouched: int | None = None
+    """The value in the last sound exchange, which shows that DATA is not simply wrong about it."""
+
+    def on_trial(self, trial: Trial) -> None:
+        if trial.response and trial.data and not trial.faults:
+            own = trial.data.pres.get(self.field)
+            self.vouched = own if trial.response.pres.get(self.field) == own else self.vouched
+        super().on_trial(trial)
 
     def answered(self, trial: Trial, response: Heard) -> None:
         own = trial.data.pres.get(self.field) if trial.data else None
-        self.accused = self.accused or (own, trial.certain, numbers(trial.data, *trial.frames))
+        certain = trial.certain and own in (response.pres.get(self.field), self.vouched)
+        self.accused = self.accused or (own, certain, numbers(trial.data, *trial.frames))
 
     def on_uplink(self, heard: Heard) -> None:
         if self.accused and heard.flow == "DATA" and heard.step in NEW_STEPS:

@@ -21,6 +21,7 @@ from wizesniff.analysis.heard import NEW_STEPS, Heard
 
 _UNDER_KCHG = "RESPONSE under Kchg"
 _COMMON_APPLICATIONS = {"INSTPING": 0xFC, "RESPONSE": 0xFD}
+_MANY_MESSAGES = 10
 _STUCK, _STUCK_AT_START = 3, 5
 """Frames in a row with one counter. At 0 or 1, a few restarts of the device would look the same."""
 
@@ -82,6 +83,13 @@ class NetworkId(Carried):
     def shown(self, heard: Heard) -> int | None:
         return heard.pres.get("network_id")
 
+    def on_trial(self, trial: Trial) -> None:
+        super().on_trial(trial)
+        data, read = trial.data, trial.read.get(self.parameter)
+        if data and read is not None and self.shown(data) not in (read, None) and data.step in NEW_STEPS:
+            text = f"The device reports L6NETWID={read} just after DATA that came with {self.shown(data)}"
+            self.fail_if(trial.certain and trial.follows, text, data, *trial.frames)
+
 
 class MessageCounter(EveryUplink):
     test, title = "TPL-04", "Counter"
@@ -137,13 +145,27 @@ class ApplicationId(EveryUplink):
     needs = EveryUplink.needs + ", and a read of L6APP"
     proven = "INSTPING, DATA and RESPONSE carry the value of L6APP, or their common layer's id"
 
+    primary: tuple[int, int] | None = None
+    """L6APP, and the frame that reported it."""
+    data_ids = messages = 0
+    """A bit for each id that DATA carried, and how many messages there were."""
+
+    def conclude(self) -> None:
+        if self.primary and self.messages >= _MANY_MESSAGES and not self.data_ids >> self.primary[0] & 1:
+            text = f"None of {self.messages} DATA messages carries L6APP ({self.primary[0]:02X})"
+            self.fail(text, self.primary[1], self.case.latest["DATA"])
+
     def on_uplink(self, heard: Heard) -> None:
+        if heard.flow == "DATA" and "app_id" in heard.pres:
+            self.data_ids |= 1 << heard.pres["app_id"]
+            self.messages += heard.step in NEW_STEPS
         if (primary := self.case.known.get("L6APP")) is not None:
             self._compare(heard, primary, None)
 
     def on_trial(self, trial: Trial) -> None:
         if (primary := trial.read.get("L6APP")) is None or (response := trial.response) is None:
             return
+        self.primary = primary, response.number
         for heard in self.case.latest.values():
             self._compare(heard, primary, response)
         used = response.pres.get("app_id")
