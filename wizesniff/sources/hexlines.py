@@ -38,6 +38,14 @@ def parse_line(line: str) -> RawFrame | None:
     return RawFrame(data, time, radio) if radio and len(data) >= MIN_BYTES else _parse_freely(line)
 
 
+def frame_with_labels(data: bytes, line: str) -> RawFrame:
+    """For a frame found on a line of another form: the time that it starts with, and the labels that follow."""
+    stamp = _TIME.match(line)
+    first_label = re.search(r"\b(?:ch|mod|rssi)=", line, re.IGNORECASE)
+    radio = _labels(line[first_label.start() :] + " ")[0] if first_label else NO_RADIO
+    return RawFrame(data, parse_time(stamp[1].upper()) if stamp else None, radio)
+
+
 def format_line(frame: RawFrame) -> str:
     radio = frame.radio
     labels = (("ch", radio.channel), ("mod", radio.modulation), ("rssi", radio.rssi_dbm))
@@ -54,7 +62,7 @@ def _parse_freely(line: str) -> RawFrame | None:
     line = line.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
     stamp = _TIME.match(line)
     radio, rest = _labels(line[stamp.end() :] if stamp else line)
-    spelled = parse_hex(rest.lstrip(" \t,;"))
+    spelled = parse_hex(rest.lstrip(' \t,;"'))
     if spelled is None or len(spelled[0]) < MIN_BYTES:
         return None
     time = parse_time(stamp[1].upper()) if stamp else None

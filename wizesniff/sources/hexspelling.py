@@ -15,10 +15,10 @@ _BYTES_LITERAL = re.compile(
 )
 _CALL = re.compile(r"(?:\w+ *= *)?(?:bytes|bytearray|(?:\w+\.)?(?:fromhex|unhexlify))\((.*)\)", re.DOTALL)
 _ARRAY = re.compile(r"(?:[\w *:<>,\[\]]+=\s*)?[{\[(]([^{}]*)[}\])]\s*[;,]?")
-_C_COMMENT = re.compile(r"/\*[^*]*+\*/|//.*")
+_COMMENT = re.compile(r"/\*(?:[^*]|\*(?!/))*+(?:\*/)?|//.*|\s#\s.*")
 _DECIMALS = re.compile(r"(?:\s*+(?:0|[1-9][0-9]{0,2})\s*+(?:,|$))++")
 _GROUP = re.compile(r"(0x|\\x|\$)?([0-9a-f]++)[uh]?([\s,;:|_'\"-]*+)", re.IGNORECASE)
-_PLAIN_PAIRS = re.compile(r"(?<=[0-9a-f])(?=0x)", re.IGNORECASE)
+_BEFORE_0X = re.compile(r"(?<=[0-9a-f])(?=0x)", re.IGNORECASE)
 
 
 def parse_hex(text: str) -> Spelled | None:
@@ -29,8 +29,7 @@ def parse_hex(text: str) -> Spelled | None:
         text = text.strip()
     if literal := _BYTES_LITERAL.fullmatch(text):
         return _python_bytes(literal[1])
-    if "/" in text:
-        text = _C_COMMENT.sub(" ", text).strip()
+    text = without_comments(text)
     if call := _CALL.fullmatch(text):
         text = call[1].strip()
     if array := _ARRAY.fullmatch(text):
@@ -38,7 +37,11 @@ def parse_hex(text: str) -> Spelled | None:
         if "," in text and _DECIMALS.fullmatch(text):
             numbers = [int(number) for number in text.rstrip(",").split(",")]
             return (bytes(numbers), ()) if max(numbers) < 256 else None
-    return _groups(_PLAIN_PAIRS.sub(" ", text.lstrip("'\"|_")))
+    return _groups(_BEFORE_0X.sub(" ", text.lstrip("'\"|_")))
+
+
+def without_comments(text: str) -> str:
+    return _COMMENT.sub(" ", text).strip() if "/" in text or "#" in text else text
 
 
 def _python_bytes(literal: str) -> Spelled | None:
@@ -50,7 +53,8 @@ def _python_bytes(literal: str) -> Spelled | None:
 
 
 def _groups(text: str) -> Spelled | None:
-    digits, position = [], 0
+    digits: list[str] = []
+    position, punctuated = 0, False
     while position < len(text):
         match = _GROUP.match(text, position)
         if match is None:
@@ -59,9 +63,12 @@ def _groups(text: str) -> Spelled | None:
         position, is_last = match.end(), match.end() == len(text)
         if len(group) == 1 and (prefix or separator == ":"):
             group = "0" + group
-        # Dates and ranges are digits and dashes too, but not in pairs.
+        # Dates and rows of numbers are digits and punctuation too, but not in equal groups.
         if not is_last and (len(group) % 2 or ("-" in separator and len(group) > 2)):
             return None
+        if punctuated and (len(group) > len(digits[0]) or (len(group) < len(digits[0]) and not is_last)):
+            return None
+        punctuated = punctuated or not set(separator).isdisjoint(",;:-")
         digits.append(group)
     joined = "".join(digits)
     if len(joined) % 2:

@@ -24,7 +24,7 @@ def listen(source: str, options: SourceOptions) -> Iterator[Event]:
 
 def _open(source: str, options: SourceOptions) -> tuple[str, Iterator[Event]]:
     """Imports only the source that is asked for."""
-    if sdr.is_live(source) or (source == "-" and sdr.is_iq(source, options)):
+    if sdr.is_iq(source, options) if source == "-" else sdr.is_live(source):
         return "sdr", sdr.listen(source, options)
     if mqtt.is_url(source):
         from wizesniff.mqtt import broker, subscriber

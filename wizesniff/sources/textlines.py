@@ -9,10 +9,11 @@ from dissectors.wize.crc import frame_crc_ok
 from dissectors.wize.llc import HEADER_SIZE
 from wizesniff.errors import WizesniffError
 from wizesniff.events import Event, Notice, RawFrame, Skipped
-from wizesniff.sources.hexlines import MIN_BYTES, parse_line
+from wizesniff.sources.hexlines import MIN_BYTES, frame_with_labels, parse_line
+from wizesniff.sources.hexspelling import without_comments
 from wizesniff.sources.logs.records import Table, is_mangled, record_frame
 from wizesniff.sources.logs.rtl_433 import TextReport, report_frames
-from wizesniff.sources.logs.tools import tool_frames
+from wizesniff.sources.logs.tools import ToolLog
 
 MAX_LINE = 256 * 1024
 """Characters. The longest frame, as a C array, takes 1,536."""
@@ -23,6 +24,7 @@ _UP_TO_NOISE = re.compile(r".*[^\t -~]", re.DOTALL)
 _LINE_START = re.compile(r"\d{4}-\d\d-\d\dT|ch=|mod=|rssi=|\{")
 _HEX_RUN = re.compile(r"(?:[0-9a-fA-F]{2}[ :-]?){12,}+")
 _REVERSED_HEX = re.compile(f" *+(?:[0-9a-fA-F]{{2}} ?){{{HEADER_SIZE},}}+")
+_ONE_QUOTED_CELL = re.compile(r'"((?:[^"]|"")++)"[\s,;"]*')
 _ARRAY_OPENS = re.compile(r"\]\s*+=\s*+(?:\{[^{}]*+)?$")
 _ARRAY_GOES_ON = re.compile(r"\s*+(?:[{}/]|0[xX])")
 _MOST_ARRAY_LINES = 300
@@ -40,7 +42,7 @@ class LineParser:
         self._line_count = 0
         self._refusal: str | None = None
         self._warnings: set[str] = set()
-        self._report = TextReport()
+        self._tools, self._report = ToolLog(), TextReport()
         self._table: Table | None = None
         self._array: list[str] = []
 
@@ -109,11 +111,14 @@ class LineParser:
             return []
         if self._array or ("=" in line and _ARRAY_OPENS.search(line)):
             return self._array_line(line)
-        if len(line) >= 2 * MIN_BYTES and (found := self._frames_on(line)):
+        may_hold_frame = len(line) >= 2 * MIN_BYTES and not (line.startswith(("#", "//")) and line.isascii())
+        if may_hold_frame and (found := self._frames_on(line)):
             return self._report.finish() + found
         if (ended := self._report.add(line)) is not None:
             return ended
         events = self._report.finish()
+        if may_hold_frame and (frames := self._behind_noise(line) or _proven_by_crc(line)):
+            return [*events, *frames]
         self._table = Table.headed_by(line) or self._table
         if is_mangled(line):
             events += self._warn(
@@ -123,20 +128,37 @@ class LineParser:
         return [*events, _SKIPPED]
 
     def _frames_on(self, line: str) -> list[Event]:
-        if line.startswith(("#", "//")) and "\ufffd" not in line and line.isprintable():
-            return []
         if self._table and (row := self._table.row(line)):
             return row
-        if line[0] == line[-1] == '"':
-            line = line[1:-1].replace('""', '"')
-        return [*(_any_format(line) or _behind_noise(line) or _proven_by_crc(line))]
+        cell = _ONE_QUOTED_CELL.fullmatch(line)
+        return [*self._any_format(cell[1].replace('""', '"') if cell else line)]
+
+    def _any_format(self, line: str) -> list[RawFrame]:
+        if line.startswith("{") and '"' in line:
+            return json_frames(line)
+        return self._tools.frames(line) or ([frame] if (frame := parse_line(line)) else [])
+
+    def _behind_noise(self, line: str) -> list[RawFrame]:
+        """A board that starts up sends bytes at another speed, with no line end before its first real line."""
+        noise = _UP_TO_NOISE.match(line)
+        if noise is None:
+            return []
+        # Some of the noise may look like text, so the line can start later than the last byte that does not.
+        rest = line[noise.end() :]
+        if start := _LINE_START.search(rest):
+            rest = rest[start.start() :]
+        frames = self._any_format(rest)
+        if frames and len(frames[0].data) >= HEADER_SIZE and not frames[0].problems:
+            return frames
+        digits = _REVERSED_HEX.match(rest[::-1])
+        return [RawFrame(bytes.fromhex(digits[0][::-1]))] if digits else []
 
     def _array_line(self, line: str) -> list[Event]:
         """A C array may go on over many lines."""
         if self._array and (len(self._array) >= _MOST_ARRAY_LINES or not _ARRAY_GOES_ON.match(line)):
             return self._close_array() + self._other_line(line)
         self._array.append(line[: MAX_LINE // _MOST_ARRAY_LINES])
-        return self._close_array() if "}" in line else []
+        return self._close_array() if "}" in without_comments(line) else []
 
     def _close_array(self) -> list[Event]:
         lines, self._array = self._array, []
@@ -159,31 +181,8 @@ def json_frames(text: str | bytes) -> list[RawFrame]:
     return [frame] if (frame := record_frame(report)) else report_frames(report)
 
 
-def _any_format(line: str) -> list[RawFrame]:
-    if line.startswith("{") and '"' in line:
-        return json_frames(line)
-    return tool_frames(line) or ([frame] if (frame := parse_line(line)) else [])
-
-
-def _behind_noise(line: str) -> list[RawFrame]:
-    """A board that starts up sends bytes at another speed, with no line end before its first real line."""
-    noise = _UP_TO_NOISE.match(line)
-    if noise is None:
-        return []
-    # Some of the noise may look like text, so the line can start later than the last byte that does not.
-    rest = line[noise.end() :]
-    if start := _LINE_START.search(rest):
-        rest = rest[start.start() :]
-    if frames := [
-        frame for frame in _any_format(rest) if len(frame.data) >= HEADER_SIZE and not frame.problems
-    ]:
-        return frames
-    digits = _REVERSED_HEX.match(rest[::-1])
-    return [RawFrame(bytes.fromhex(digits[0][::-1]))] if digits else []
-
-
 def _proven_by_crc(line: str) -> list[RawFrame]:
     """On a line of unknown form, hex counts as a frame only if its length and its CRC both say so."""
     runs = (bytes.fromhex(re.sub("[:-]", "", run)) for run in _HEX_RUN.findall(line))
     frames = (run[: run[0] + 1] for run in runs if HEADER_SIZE < run[0] < len(run))
-    return [RawFrame(frame) for frame in frames if frame_crc_ok(frame)]
+    return [frame_with_labels(frame, line) for frame in frames if frame_crc_ok(frame)]
