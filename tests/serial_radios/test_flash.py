@@ -46,6 +46,7 @@ def test_flash_is_written_for_the_run_and_then_put_back(plug, listen, backups, k
     wait_until(lambda: getattr(module, "is_receiving", True))
     module.hear(DATA, wanted)
     assert verified(listener.frames(1)[0]) == (DATA[:-2], -88.5)
+    assert module.flash[0x40:0x45] == before[0x40:0x45]  # where a key may be
     listener.close()
     assert (module.flash, module.tuning, list(backups.iterdir())) == (before, ram, [])
 

@@ -54,8 +54,10 @@ def test_version_1_is_read_for_ever():
     assert not [notice for notice in of_type(Notice, events) if "skipped" in notice.text]
 
 
-def test_a_recording_survives_a_windows_editor():
-    saved = b"\xef\xbb\xbf" + FROZEN.read_bytes().replace(b"\n", b"\r\n")
+def test_a_recording_survives_jq_and_a_windows_editor():
+    lines = [json.loads(line) for line in FROZEN.read_text().splitlines()]
+    text = "".join(json.dumps(line, separators=",:", sort_keys=True) + "\r\n" for line in lines)
+    saved = text.encode("utf-8-sig")
     assert is_recording(saved[:4096], SourceOptions())
     assert replayed(saved) == replayed(FROZEN.read_bytes())
 

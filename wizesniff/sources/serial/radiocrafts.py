@@ -123,7 +123,9 @@ class Radiocrafts(FlashDriver):
         yield Setting("role", _ROLE, _MASTER, essential=True)
         yield Setting("decrypt", _DECRYPT, 0, essential=True)
         yield Setting("append RSSI", firmware.rssi, 1)
-        yield firmware.advised
+        # Any other value means that the cell is something else here: older AllWize tables have a key at 0x41.
+        if self.memory[firmware.advised.address] == 0:
+            yield firmware.advised
         interface = self.memory[_INTERFACE]
         if interface & _NO_HEADER or not interface & _START_STOP:
             yield Setting("data interface", _INTERFACE, _START_STOP, essential=bool(interface & _NO_HEADER))

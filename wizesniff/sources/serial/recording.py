@@ -1,6 +1,7 @@
 """The file behind `--record-raw`: JSON lines, a header and then one entry of the port's log to a line."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -18,8 +19,9 @@ FORMAT = "wizesniff-raw"
 VERSION = 1
 MAX_LINE = 65_536
 
-_MAGIC = f'{{"format": "{FORMAT}"'.encode()
-_BOM = b"\xef\xbb\xbf"
+# Any spacing and order, since a recording may have been trimmed with jq.
+_HEADER = re.compile(rb'(?:\xef\xbb\xbf)?\{[^\n]{0,32}"%s"' % FORMAT.encode())
+_HEAD_SIZE = 64
 _DUMP_READ = 4096
 _TYPES: dict[str, type[Entry]] = {
     "received": Received,
@@ -56,24 +58,20 @@ class Recorder:
 
 def is_recording(head: bytes, options: SourceOptions) -> bool:
     """True for a recording of ours, and for a plain dump of a port if --radio names its framing."""
-    return _is_ours(head) or options.flags.get("radio") in BINARY_RADIOS
+    return bool(_HEADER.match(head)) or options.flags.get("radio") in BINARY_RADIOS
 
 
 def read_recording(stream: BinaryIO, name: str, options: SourceOptions) -> Iterator[Event]:
     from wizesniff.sources.serial.interpreter import Interpreter
 
     interpreter, frames = Interpreter(options), 0
-    first = stream.readline(len(_BOM + _MAGIC))
-    entries = _entries(first, stream, name) if _is_ours(first) else _dump(first, stream)
+    first = stream.readline(_HEAD_SIZE)
+    entries = _entries(first, stream, name) if _HEADER.match(first) else _dump(first, stream)
     for event in interpreter.replay(entries):
         frames += isinstance(event, RawFrame)
         yield event
     if first and not frames:
         raise WizesniffError(f"{name} holds no frame; check the --radio and --baud that it was made with")
-
-
-def _is_ours(head: bytes) -> bool:
-    return head.removeprefix(_BOM).startswith(_MAGIC)
 
 
 def _line(values: dict[str, Any]) -> bytes:
@@ -88,7 +86,7 @@ def _dump(data: bytes, stream: BinaryIO) -> Iterator[Entry]:
 
 
 def _entries(first: bytes, stream: BinaryIO, name: str) -> Iterator[Entry]:
-    _check_header(first + stream.readline(MAX_LINE), name)
+    _check_header(first if first.endswith(b"\n") else first + stream.readline(MAX_LINE), name)
     for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE), b""), 2):
         if len(line) == MAX_LINE:
             raise WizesniffError(f"{name} line {number} is over {MAX_LINE:,} bytes; it is not a recording's")
