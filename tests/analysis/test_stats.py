@@ -29,6 +29,7 @@ from wizesniff import layers as wize
 from wizesniff.analysis.live_table import LiveTable
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.events import Gap
+from wizesniff.simulate.scenarios import simulate
 
 
 def test_the_bench():
@@ -223,3 +224,19 @@ def test_the_manual_names_every_field():
     assert [
         name for record in stats(air.frames).values() for name in record if f"`{name}`" not in manual
     ] == []
+
+
+def test_a_lossy_receiver_counts_what_it_missed_of_a_simulated_fleet():
+    def figures(loss):
+        network = simulate("fleet", devices=10, days=10, loss=loss)
+        return stats(list(network.frames()), ring=network.key_ring())
+
+    whole, lossy = figures(0), figures(0.2)
+    for name in (each for each in whole if str(each).startswith("SIM")):
+        truth, heard = whole[name], lossy[name]
+        assert (truth["lost"], heard["resets"], heard["replays"]) == (0, 0, 0)
+        # Messages lost before the first one heard, or after the last, leave no trace.
+        assert 0 < heard["lost"] <= truth["messages"] - heard["messages"] <= heard["lost"] + 4
+        assert (
+            abs(heard["clock_drift_ppm"] - truth["clock_drift_ppm"]) <= heard["clock_drift_uncertainty_ppm"]
+        )

@@ -1,6 +1,7 @@
 """Turns a stream of frames into what each device and its gateways said to each other."""
 
 import heapq
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import count
@@ -142,11 +143,14 @@ class Conversations:
 
     def _advance_to(self, heard: Heard, now: float) -> None:
         since = seconds_between(self._latest, heard)
-        if self._latest and since is None:
+        if since is None:
             # Another recording: its seconds say nothing about the last one's.
-            self._out = self.finish()
+            self._close_until(math.inf)
         if since is None or since > 0:
             self._latest = heard
+        self._close_until(now)
+
+    def _close_until(self, now: float) -> None:
         while self._deadlines and self._deadlines[0][0] < now:
             over = heapq.heappop(self._deadlines)[2]
             device = self.devices[over.device]

@@ -79,14 +79,19 @@ class Dossier:
 
     @property
     def diagrams(self) -> list[Diagram]:
-        """In order, with the cited frames that lie between conversations drawn a few at a time."""
+        """Those of failures first. Cited frames that lie between conversations are drawn a few at a time."""
         drawn = {number for each in self._diagrams for number in each.numbers}
         diagrams = list(self._diagrams)
         for in_conversation, run in groupby(self.frames, lambda heard: heard.number in drawn):
             lone = [] if in_conversation else list(run)
             for start in range(0, len(lone), _FRAMES_IN_A_ROW):
                 diagrams.append(diagram.of_frames(lone[start : start + _FRAMES_IN_A_ROW]))
-        return sorted(diagrams, key=lambda each: _place(each.arrows[0].heard))
+        return sorted(
+            diagrams, key=lambda each: (not self.fails_on(each.numbers), _place(each.arrows[0].heard))
+        )
+
+    def fails_on(self, numbers: list[int]) -> bool:
+        return any(each.verdict == "fail" for number in numbers for each in self.cited.get(number, ()))
 
     def verdicts_on(self, numbers: list[int]) -> list[Verdict]:
         """Failures first."""

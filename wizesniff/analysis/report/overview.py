@@ -8,6 +8,8 @@ from wizesniff.analysis.conformance.result import Result
 from wizesniff.analysis.verdicts import Outcome, Verdict
 
 MAX_DETAILED = 12
+_SAMPLES = 3
+"""Of a fleet too large to show whole, so many that fail nothing."""
 
 
 @dataclass(slots=True)
@@ -57,7 +59,8 @@ class Overview:
             for device in rank
             if device
         )
-        return list(islice(devices, MAX_DETAILED))
+        count = self.device_count if self.device_count <= MAX_DETAILED else self.failing_count + _SAMPLES
+        return list(islice(devices, min(count, MAX_DETAILED)))
 
     def _gather(self, result: Result) -> None:
         for each in result.verdicts:
