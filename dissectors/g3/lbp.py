@@ -147,7 +147,7 @@ def _parameter(id: int, length: int, pan_wide: int = 1) -> list[Any]:
         BitsField("id", "Parameter", 0xFC, id),
         BitsField("pan_wide", "For the whole PAN", 0x02, pan_wide),
         BitsField("reserved", "Always 1", 0x01, 1),
-        IntField("length", "Length", default=length, unit="bytes"),
+        IntField("length", "Length", default=length),
     ]
 
 

@@ -135,6 +135,8 @@ def test_a_key_in_clear_is_masked_however_the_frame_is_cut():
     cases += [
         [segment(mac(0, 1), REKEY[:at], 0, False), segment(mac(0, 1), REKEY[at:], 1)] for at in range(1, 33)
     ]
+    first, later = (mac(0, 1) + bytes([dispatch, len(REKEY), 0, 9]) for dispatch in (0xC0, 0xE0))
+    cases.append([first + REKEY[:24], later + b"\x03" + REKEY[24:]])
     for case in cases:
         for frame in decode(*case):
             assert not any(NEW_KEY[at : at + 3].hex() in shown(frame) for at in range(14))

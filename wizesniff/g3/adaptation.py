@@ -72,9 +72,7 @@ class AdaptationReader:
         key = (frame.pan_id, frame.device, frame.target, header["tag"], header["size"])
         whole = self._fragments.add(frame, key, piece, head)
         if whole is None:
-            frame.keep(data)
             return
-        frame.rebuild(data, "reassembled")
         if whole[0].is_command:
             self._read_command(frame, whole[1])
         else:

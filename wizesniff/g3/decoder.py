@@ -1,6 +1,5 @@
 """Turns G3-PLC and ECHONET Lite frames into records. A bad frame is a result, never an exception."""
 
-import re
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,19 +11,16 @@ from wizesniff.g3 import links
 from wizesniff.g3.adaptation import AdaptationReader
 from wizesniff.g3.ciphers import MIC_SIZE, frame_nonce, open_frame
 from wizesniff.g3.datagrams import read_datagram, read_echonet
+from wizesniff.g3.exposure import mask_exposed_key
 from wizesniff.g3.frame import G3Frame, Unreadable, recorded
 from wizesniff.g3.framing import settle
 from wizesniff.g3.joins import JoinReader
 from wizesniff.g3.names import MAC_MESSAGES
 from wizesniff.g3.reassembly import MAX_MESSAGE_SIZE, Piece, Reassembler
 from wizesniff.security.keyring import KeyRing
-from wizesniff.security.masking import BytesWithKey
 
 _MAX_SEGMENTS = 64
 _FCS_SIZES: dict[int | None, int] = {links.WPAN_WITH_FCS: 2, links.WPAN_NO_FCS: 0}
-# An LBP header, then a group key parameter. A search finds it in frames too damaged or cut to be parsed.
-_LBP_START = re.compile(rb"\x40\x02.{10}", re.DOTALL)
-_GROUP_KEY = re.compile(rb"[\x25\x27]\x11[\x00\x01](.{1,16})", re.DOTALL)
 
 
 class _Headers(NamedTuple):
@@ -53,9 +49,8 @@ class G3Decoder:
                 read_echonet(frame, frame.raw)
             else:
                 _read_ip_frame(frame, heard.link_type)
-        verified = "ok" in (frame.checks.get("udp"), frame.checks.get("icmp"))
-        if heard.protocol == "g3" and not verified and (span := _key_span(frame.raw)):
-            _mask(frame, span)
+        if heard.protocol == "g3":
+            mask_exposed_key(frame)
         return frame
 
     def _read_frame(self, frame: G3Frame, link_type: int | None) -> None:
@@ -96,12 +91,7 @@ class G3Decoder:
         piece = Piece(count, count + 1, data, count + 1 if segment.last else None)
         whole = self._segments.add(frame, key, piece, None if count else headers)
         if whole is None:
-            frame.keep(data)
             raise Unreadable
-        frame.rebuild(data, "reassembled")
-        if _key_span(whole[1]) and data:
-            end = len(frame.raw) - (len(frame.end) if frame.end else 0)
-            _mask(frame, range(end - len(data), end))
         return whole
 
     def _read_payload(self, frame: G3Frame, headers: _Headers, data: bytes) -> None:
@@ -152,15 +142,3 @@ def _read_ip_frame(frame: G3Frame, link_type: int) -> None:
         raise frame.give_up(frame.raw, "not_decoded", what="a frame without IP")
     read_datagram(frame, frame.raw[offset:], link=(link_type, frame.raw[:offset]))
     frame.device, frame.target = frame.sections["ip"]["source"], frame.sections["ip"]["destination"]
-
-
-def _key_span(data: bytes) -> range | None:
-    start = _LBP_START.search(data)
-    keys = list(_GROUP_KEY.finditer(data, start.end())) if start else []
-    return range(keys[0].start(1), keys[-1].end(1)) if keys else None
-
-
-def _mask(frame: G3Frame, span: range) -> None:
-    if not isinstance(frame.raw, BytesWithKey):
-        frame.raw = BytesWithKey.of(frame.raw, span)
-        frame.report("key_in_clear")

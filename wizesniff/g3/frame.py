@@ -32,7 +32,17 @@ class Unreadable(Exception):
 class G3Frame(Frame):
     """`sections` holds the record's objects: `mac`, `mesh`, `ip`, `echonet` and so on."""
 
-    __slots__ = ("_heard", "_packet", "copy_of", "end", "sections", "target", "unmasked", "views")
+    __slots__ = (
+        "_heard",
+        "_packet",
+        "copy_of",
+        "end",
+        "reassembled",
+        "sections",
+        "target",
+        "unmasked",
+        "views",
+    )
 
     llc = pres = app = None
 
@@ -49,6 +59,8 @@ class G3Frame(Frame):
         self.unmasked: dict[str, Record] = {}
         """The sections that hold keys, with those keys."""
         self.views = [View("", [])]
+        self.reassembled: bytes | None = None
+        """The message that this frame's segment or fragment completes."""
         self.end: Layer | None = None
         self._heard = heard
         self._packet: Packet | None = None

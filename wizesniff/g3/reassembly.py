@@ -54,7 +54,18 @@ class Reassembler(Generic[Head]):
     def add(
         self, frame: G3Frame, key: Hashable, piece: Piece, head: Head | None
     ) -> tuple[Head, bytes] | None:
-        """Gives the head and the bytes of a message that this piece completes. Problems go to `frame`."""
+        """Puts the piece and any problem in `frame`. Gives the head and bytes of a message that it completes."""
+        whole = self._add(frame, key, piece, head)
+        if whole:
+            frame.rebuild(piece.data, "reassembled")
+            frame.reassembled = whole[1]
+        else:
+            frame.keep(piece.data)
+        return whole
+
+    def _add(
+        self, frame: G3Frame, key: Hashable, piece: Piece, head: Head | None
+    ) -> tuple[Head, bytes] | None:
         if frame.damaged:
             return None
         self._expire(frame)

@@ -106,7 +106,7 @@ class Traffic:
 
     def _add(self, frame: G3Frame) -> None:
         time, mac = frame.timestamp or 0.0, frame.sections.get("mac", {})
-        if frame.message not in _PIECES and any(view.how == "reassembled" for view in frame.views):
+        if frame.message not in _PIECES and frame.reassembled:
             self._pieces.pop(frame.device, None)
         if frame.copy_of is not None:
             return
