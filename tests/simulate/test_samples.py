@@ -28,7 +28,7 @@ def test_the_demo_has_the_keys_of_the_samples():
 
 def test_the_conformance_sample_needs_no_other_keys():
     frames = list(wizesniff.read(CAPTURES / "conformance.pcapng", keys=CAPTURES / "keys.csv"))
-    uplink = [frame for frame in frames if frame.message.startswith(("DATA", "INSTPING", "RESPONSE"))]
+    uplink = [frame for frame in frames if (frame.message or "").startswith(("DATA", "INSTPING", "RESPONSE"))]
     assert len(uplink) > 400
     assert {tuple(frame.checks.values()) for frame in uplink} == {("ok", "ok", "ok")}
     assert not any(frame.problems for frame in uplink)

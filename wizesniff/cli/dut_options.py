@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, redirect_stdout
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -71,11 +72,14 @@ def judge(args: argparse.Namespace, decoder: Decoder) -> Result:
     from wizesniff.dut import findings, plan
     from wizesniff.dut.run import Run
     from wizesniff.filters import frame_filter
+    from wizesniff.sinks.capture import refuse_to_overwrite
 
     if args.files:
         raise WizesniffError("--dut captures for itself; leave out the files, or check them without it")
     if args.write == Path("-"):
         raise WizesniffError("the verdicts go to standard output; give -w a file's name")
+    if args.write:
+        refuse_to_overwrite(args.write, [args.dut.rpartition(":")[0]])
     reporter = Reporter()
     # Drivers print, as the specification's own example does.
     with redirect_stdout(sys.stderr), ExitStack() as cleanup:
@@ -85,7 +89,12 @@ def judge(args: argparse.Namespace, decoder: Decoder) -> Result:
         bench = cleanup.enter_context(closing(_bench(args, decoder)))
         run = Run(bench, decoder, reporter.report, args.wait or WAIT_S, frame_filter(args.device, None))
         items = run.items(plan.tunings(args.channel, args.modulation))
-        result = conformance.judge(_stored(items, sinks), keys=decoder.keys)
+        result = conformance.judge(
+            chain(_stored(items, sinks), findings.failures(run.triggers)), keys=decoder.keys
+        )
+    # Neighbours are heard too, and MAC-01 needs one, but they are not on trial.
+    result.verdicts = [each for each in result.verdicts if each.device == run.device]
+    result.steps = [each for each in result.steps if each.device == run.device]
     result.notes += findings.notes(run.triggers)
     return result
 

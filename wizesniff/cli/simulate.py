@@ -124,6 +124,8 @@ def _g3(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], str]
 
     _refuse(args, _WIZE_ONLY, "is for Wize only; leave it out with --suite g3")
     check_fault_names(args.fault, g3.FAULTS)
+    if args.write is None or args.write.suffix.lower() in _LINE_SUFFIXES:
+        print("note: hex lines of G3 suit decode --as g3; read needs -w NAME.pcapng", file=sys.stderr)
     return g3.run(args.seed, args.fault), lambda: g3.key_ring_csv(args.seed)
 
 

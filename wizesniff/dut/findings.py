@@ -3,12 +3,33 @@
 from collections.abc import Iterator, Sequence
 from statistics import median
 
+from dissectors.wize.pres import IN_CLEAR
+from wizesniff.analysis.verdicts import Verdict
+from wizesniff.decoding.wize_frame import WizeFrame
 from wizesniff.dut.run import Trigger
 from wizesniff.frame import Frame
 from wizesniff.text import counted
 
 _MOST_NAMED = 3
 _LEAST_DROP_DB = 3
+
+
+def failures(triggers: Sequence[Trigger]) -> Iterator[Verdict]:
+    """No capture shows whether DATA is enciphered, as any bytes may be a reading. Known bytes do."""
+    exposed = [
+        frame
+        for each in triggers
+        for frame in _data_frames(each)
+        if isinstance(frame, WizeFrame)
+        and frame.pres
+        and frame.pres["key_index"] != IN_CLEAR
+        and each.data
+        and each.data in frame.raw
+    ]
+    if exposed:
+        detail = "DATA names a key, but the bytes given to the driver went out in clear."
+        numbers = tuple(frame.number for frame in exposed[:_MOST_NAMED])
+        yield Verdict(str(exposed[0].device), "TPL-06", "fail", numbers, detail)
 
 
 def notes(triggers: Sequence[Trigger]) -> Iterator[str]:

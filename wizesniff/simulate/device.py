@@ -36,6 +36,7 @@ _SENT_FLAWS = {
     Fault.RESERVED_BIT: (Flaw.RESERVED_BIT, _EVERY_FLOW),
     Fault.WRONG_NETWORK: (Flaw.NETWORK, ("DATA",)),
     Fault.NO_CIPHER: (Flaw.CIPHER, _EVERY_FLOW),
+    Fault.DATA_IN_CLEAR: (Flaw.CIPHER, ("DATA",)),
     Fault.BAD_HASH_KENC: (Flaw.HASH_KENC, ("DATA",)),
     Fault.BAD_HASH_KMAC: (Flaw.HASH_KMAC, ("DATA",)),
 }
@@ -227,7 +228,7 @@ class Device:
 
     def _send(self, flow: str, key_index: int, counter: int, message: bytes, noise_bytes: int = 0) -> Process:
         profile, settings, faults = self.profile, self.settings, self.faults
-        app_id = settings["L6APP"] ^ (flow == "DATA" and Fault.WRONG_APPLICATION in faults)
+        app_id = settings["L6APP"] ^ (Fault.WRONG_APPLICATION in faults)
         clock = 1234 if Fault.FROZEN_TIMESTAMP in faults else int(self.clock.read())
         frame = Exchange(
             profile.address, flow, key_index, settings["L6NETWID"], counter, app_id, message, clock

@@ -36,7 +36,7 @@ class Fault(Enum):
     WRONG_NETWORK = "TPL-03", "sends DATA with another network's id"
     STUCK_COUNTER = "TPL-04", "new DATA keeps the old counter"
     WRONG_RESPONSE_COUNTER = "TPL-04", "a response has its command's counter plus 1"
-    WRONG_APPLICATION = "TPL-05", "sends DATA with an id other than L6APP"
+    WRONG_APPLICATION = "TPL-05", "sends an application id other than L6APP"
     NO_CIPHER = "TPL-06", "names a key but does not encipher"
     BAD_HASH_KENC = "TPL-07", "the HashKenc of DATA is one too high"
     FROZEN_TIMESTAMP = "TPL-08", "its time stamp never changes"
@@ -57,6 +57,8 @@ class Fault(Enum):
     # No capture can tell these two from frames that the device missed.
     SHORT_PONG_WINDOW = None, "listens for pongs half as long as it says"
     KEEPS_OLD_FIRMWARE = None, "never starts a downloaded image"
+    # Only check --dut knows what the DATA should hold, and fails TPL-06.
+    DATA_IN_CLEAR = None, "does not encipher DATA, though it names a key"
     # The conformance specification expects this; the LAN specification forbids it.
     CORRECTS_CLOCK_AT_ONCE = None, "does not hold clock corrections until midnight"
     GATEWAY_BAD_LENGTH = None, "the gateway's L-field is one too low"

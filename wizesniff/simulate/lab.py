@@ -1,7 +1,7 @@
 """The `conformance` scenario: a lab takes one device through every test that a capture can show.
 
 The device reports on its own schedule, and the lab's gateway hangs one command on each report. That takes
-about two weeks, keeps the duty cycle lawful, and gives MAC-01 its week of times from two devices.
+about three weeks, and keeps the duty cycle lawful. A second device only reports, as MAC-01 compares two.
 """
 
 import math
@@ -44,6 +44,7 @@ class Lab:
         self._timeline.start(self._routine(self._second))
         for tests in (
             self._basics,
+            self._quiet_week,
             self._uplink,
             self._downlink,
             self._frequency,
@@ -72,6 +73,10 @@ class Lab:
         yield from self._ask(orders.read("EXCH_RX_DELAY", "EXCH_RX_LENGTH", "EXCH_RESPONSE_DELAY"))
         yield from self._ask(orders.read("RF_UPLINK_MOD", "RF_DOWNLINK_MOD", "TX_POWER", "TX_FREQ_OFFSET"))
         return None
+
+    def _quiet_week(self) -> Process:
+        """MAC-01."""
+        return self._wait(7 * DAY + 2 * _PERIOD_S)
 
     def _uplink(self) -> Process:
         """PHY-01 and -02."""
@@ -130,6 +135,7 @@ class Lab:
         for uplink, downlink in ((110, 130), (FACTORY["RF_UPLINK_CHANNEL"], FACTORY["RF_DOWNLINK_CHANNEL"])):
             yield from self._insist(orders.write(RF_UPLINK_CHANNEL=uplink, RF_DOWNLINK_CHANNEL=downlink))
             yield from self._insist(_READ_CHANNELS)
+        yield from self._ping()
         yield from self._ask(orders.EXEC_INSTPING)
         yield from self._ask(orders.UNSUPPORTED)
         return (yield from self._ask(orders.write(VERS_HW_TRX="0.0", VERS_FW_TRX="0.0")))

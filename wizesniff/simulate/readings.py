@@ -1,5 +1,6 @@
 """What simulated meters put in DATA. The gas and water layers are not public, so they send M-Bus."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 from dissectors.wize.fields import ManufacturerField, SerialField
@@ -10,7 +11,8 @@ GAS, WATER = 0x03, 0x07
 _CONTROL_AND_LONG_HEADER = bytes([0x14, 0x72])
 _NO_STATUS_NO_CIPHER = bytes(3)
 _LITRES_IN_8_DIGITS = bytes([0x0C, 0x13])
-_digits, _manufacturer = SerialField().encode, ManufacturerField().encode
+_digits: Callable[[str | int], bytes] = SerialField().encode
+_manufacturer: Callable[[str], bytes] = ManufacturerField().encode
 
 
 def mbus_volume(address: Address, access_number: int, litres: int) -> bytes:
