@@ -84,7 +84,7 @@ def parameter_row(definition: Definition) -> tuple[object, ...]:
 def sections() -> Iterator[str]:
     yield "# Field reference\n"
     yield (
-        "Generated from the layers by `python -m scripts.field_reference`. Each heading is a class in\n"
+        "Generated from the Wize layers by `make generate`. Each heading is a class in\n"
         "`wizesniff.layers`. `pres.counter` is that name in the [record](record.md), `counter` on the layer and\n"
         "`wize.pres.counter` in Wireshark.\n"
     )

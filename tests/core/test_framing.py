@@ -87,15 +87,27 @@ def test_a_sources_habit_is_used_but_a_crc_overrules_it():
     assert Decoder().decode(RawFrame(vector("read"), framing=habit)).checks["crc"] == "ok"
 
 
-@pytest.mark.parametrize("name", ["instping", "read", "version 0", "data, 44 bytes"])
+@pytest.mark.parametrize("name", EXCHANGES)
 def test_no_flipped_bit_passes_as_good_or_gives_wrong_plaintext(name, keys):
     good = vector(name)
     for bit in range(8 * len(good)):
-        frame = wizesniff.decode((int.from_bytes(good) ^ 1 << bit).to_bytes(len(good)), keys)
+        frame = wizesniff.decode((int.from_bytes(good) ^ 1 << bit).to_bytes(len(good)), keys, show_keys=True)
         assert frame.checks["crc"] != "ok" or frame.raw == good, bit
         assert frame.problems
         if frame.pres and frame.pres["key_index"] and frame.plaintext is not None:
             assert frame.plaintext.hex() == CASES[name]["expect"]["plaintext"], bit
+
+
+def test_a_download_may_lack_its_length_and_have_an_rssi():
+    sent = vector("download, 1 bad bytes")
+    assert wizesniff.decode(sent[1:] + b"\x9c").raw == sent
+
+
+def test_a_failing_crc_is_not_dropped_as_noise(keys):
+    sent = vector("data, 16 bytes")
+    heard = RawFrame(sent[:1] + b"\x54" + sent[2:], framing=Framing(crc="absent", length="rewritten"))
+    frame = Decoder(keys).decode(heard)
+    assert (frame.checks["crc"], frame.plaintext) == ("bad", None)
 
 
 def test_a_wrong_length_under_a_good_crc_is_the_senders_fault(keys):

@@ -8,6 +8,7 @@ import io
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Container, Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -38,6 +39,7 @@ wizesniff read site.pcapng --keys keys.csv -V
 UNUSABLE, INTERRUPTED = 2, 130
 
 _COULD_BE_A_KEY = re.compile(r"(?:(?:0x)?[0-9a-f]{2}[ :-]?){15,}[0-9a-f]{1,2}", re.IGNORECASE)
+_URL_PASSWORD = re.compile(r"(://?[^/:@\s]*:)\S*@")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,7 +64,7 @@ def build_parser(loaded: Container[str] = COMMANDS) -> argparse.ArgumentParser:
         )
         if name in loaded:
             module = import_module(f"wizesniff.cli.{name}")
-            command.description, command.epilog = module.__doc__, _examples(module.EXAMPLES)
+            command.description, command.epilog = _filled(module.__doc__ or ""), _examples(module.EXAMPLES)
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
@@ -99,9 +101,14 @@ def _fail(message: str) -> int:
     except OSError:
         # Python flushes once more on exit, and would print a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    # A key given in the wrong place comes back as an unknown argument or a missing file.
-    print("error:", printable(_COULD_BE_A_KEY.sub("<hex hidden>", message)), file=sys.stderr)
+    # A secret given in the wrong place comes back as an unknown argument or a missing file.
+    message = _URL_PASSWORD.sub(r"\1<hidden>@", _COULD_BE_A_KEY.sub("<hex hidden>", message))
+    print("error:", printable(message), file=sys.stderr)
     return UNUSABLE
+
+
+def _filled(text: str) -> str:
+    return "\n\n".join(textwrap.fill(paragraph, 78) for paragraph in text.split("\n\n"))
 
 
 def _examples(text: str) -> str:

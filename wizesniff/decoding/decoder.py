@@ -52,6 +52,8 @@ class Decoder:
         dictionary: Dictionary = PARAMETERS,
     ) -> None:
         self.keys = KeyRing() if keys is None else keys
+        self.reads_applications = True
+        """False leaves DATA without `app`, which spares an analysis the vendors' parsers."""
         self._crc, self._show_keys, self._dictionary = crc, show_keys, dictionary
         self._messages = MessageReader(self.keys, dictionary)
         self._g3: G3Decoder | None = None
@@ -170,7 +172,8 @@ class Decoder:
         if data is None or flow is None or type(data) is BytesWithKey:
             return
         if flow == "DATA":
-            read_data(frame, pres.get("app_id"), data)
+            if self.reads_applications:
+                read_data(frame, pres.get("app_id"), data)
             return
         self._messages.read(frame, flow, pres, data)
         if flow.startswith("INST") and pres.get("app_id") == _OPENWIZE_INSTALL_APP:

@@ -23,6 +23,8 @@ CrcOption = Literal["auto", "present", "absent"]
 
 SHORTEST_FRAME = HEADER_SIZE + CRC_SIZE
 MAX_LEAD_IN = 64
+MAX_SPARE = 3
+"""Bytes that may follow a frame whose L-field does not tell its end."""
 
 WIZE_HEADER = re.compile(
     b".[%s].{8}[%s]" % (re.escape(bytes(FLOWS)), re.escape(bytes([CI_WIZE, CI_EARLY]))), re.DOTALL
@@ -117,7 +119,7 @@ def _after_sync(data: bytes) -> _View | None:
 
 def _as_download(view: _View) -> Settled | None:
     frame = view.data[:DOWNLOAD_SIZE]
-    exact = view.has_length or len(view.data) == DOWNLOAD_SIZE
+    exact = view.has_length or len(view.data) <= DOWNLOAD_SIZE + MAX_SPARE
     return view.settled(DOWNLOAD_SIZE, "ok") if exact and is_download(frame) and repair(frame[1:]) else None
 
 
@@ -131,7 +133,9 @@ def _by_crc(view: _View) -> Settled | None:
 
     if not view.has_length:
         # Each size tried is one more chance in 65,536 of a false match, so only a Wize header earns more.
-        spare = range(4 if WIZE_HEADER.match(data) else 1)
+        # An L-field put before a frame that has its own can even cancel a wrong bit, so that earns none.
+        has_own_length = data[1] == len(data) - 2 or WIZE_HEADER.match(data, 1)
+        spare = range(MAX_SPARE + 1 if WIZE_HEADER.match(data) else 0 if has_own_length else 1)
         size = next((len(data) - count for count in spare if fits(len(data) - count)), None)
         return view.settled(size, "ok", size - 1) if size else None
     if fits(length + 1):
@@ -148,11 +152,13 @@ def _by_crc(view: _View) -> Settled | None:
 
 def _by_hash(view: _View, framing: Framing, option: CrcOption, keys: KeyRing) -> Settled | None:
     data, length = view.data, view.data[0]
-    for size in dict.fromkeys((length - 1, *range(len(data), len(data) - 4, -1))):
+    for size in dict.fromkeys((length - 1, *range(len(data), len(data) - MAX_SPARE - 1, -1))):
         spare = len(data) - size
         if spare < 0 or not HEADER_SIZE < size < DOWNLOAD_LENGTH - 1:
             continue
-        has_crc = spare >= CRC_SIZE and framing.crc != "absent"
+        # Two spare bytes that the source is not known to add are a CRC that failed, whatever its habit.
+        unexplained = spare == CRC_SIZE != framing.trailing and option != "absent"
+        has_crc = spare >= CRC_SIZE and (framing.crc != "absent" or unexplained)
         if spare >= CRC_SIZE and view.has_length and length not in (size + 1, len(data) - 1):
             continue
         if (has_crc or option != "present") and a_hash_verifies(bytes([size + 1]) + data[1:size], keys):

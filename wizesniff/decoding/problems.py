@@ -6,10 +6,10 @@ from wizesniff.events import Problem
 TEXTS = {
     "crc_bad": "the CRC does not match: the frame is damaged, or its source drops CRCs (try --crc absent)",
     "crc_bad_hash_ok": "the CRC does not match, but a hash does: the damage lies outside what that hash covers",
-    "crc_missing": "the CRC is missing, taken as dropped by the source; only a hash can show damage",
-    "crc_zeroed": "the CRC is 0000, taken as blanked by the source; only a hash can show damage",
+    "crc_missing": "the CRC is missing, taken as dropped by the source; no hash vouches for the C-field",
+    "crc_zeroed": "the CRC is 0000, taken as blanked by the source; no hash vouches for the C-field",
     "length_missing": "the L-field was missing and has been put back",
-    "length_rewritten": "the source rewrote the L-field to {given}; on the air it was {sent}",
+    "length_rewritten": "the source rewrote the L-field to {given}; it is put back to {sent}, counting one CRC",
     "length_mismatch": "the L-field says {length} bytes follow, but {size} do",
     "length_damaged": "the L-field is {length}, taken as a damaged 255",
     "leading_bytes": "dropped {count} byte(s) of sync or noise before the frame",
