@@ -93,8 +93,9 @@ def run(args: argparse.Namespace) -> int:
 
     def counting() -> Iterator[RawFrame]:
         nonlocal written
-        for written, frame in enumerate(islice(frames, args.count and min(args.count, sys.maxsize)), 1):  # noqa: B007
+        for frame in islice(frames, args.count and min(args.count, sys.maxsize)):
             yield frame
+            written += 1
 
     # Ctrl-C is the way to end what is being played; a file that it cuts short is no success.
     with suppress(*[KeyboardInterrupt] if args.pty or args.pace else []):
