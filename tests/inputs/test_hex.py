@@ -200,7 +200,7 @@ def test_a_table_with_a_header():
     table = f"Site A;;\nRSSI;Frame;Time;Ch\n-88,5;{HEX};2026-03-02 12:00:00;110\n;{HEX};02/03/2026 12:00;\n"
     events = events_of(table)
     assert only(RawFrame, events) == [RawFrame(FRAME, NOON, Radio(110, None, -88.5)), RawFrame(FRAME)]
-    assert "'02/03/2026 12:00' are ambiguous" in only(Notice, events)[0].text
+    assert "'02/03/2026 12:00' are left out; write them in ISO 8601" in only(Notice, events)[0].text
 
 
 @pytest.mark.parametrize("number", ["1.24451E+45", "ch=100;1,24451E+45;", "x,1.2E+45"])

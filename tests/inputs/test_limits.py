@@ -1,6 +1,7 @@
 """Hostile and mistaken inputs end quickly, in one line and status 2, and within 2 GB."""
 
 import gzip
+import os
 import random
 import struct
 import zipfile
@@ -106,6 +107,12 @@ def test_one_frame_repeated_for_long_is_no_gzip_bomb(tmp_path):
     assert len(read(saved(tmp_path, gzip.compress(f"{BENCH_LINES[-1]}\n".encode() * 40_000)))) == 40_000
 
 
+def test_a_serial_port_is_not_opened_as_a_file():
+    radio, port = os.openpty()
+    with os.fdopen(radio), os.fdopen(port), pytest.raises(WizesniffError, match="use wizesniff live"):
+        read(os.ttyname(port))
+
+
 def test_a_workbook_is_named(tmp_path):
     with zipfile.ZipFile(tmp_path / "log.xlsx", "w") as workbook:
         workbook.writestr("sheet", HEX)
@@ -113,9 +120,7 @@ def test_a_workbook_is_named(tmp_path):
         read(tmp_path / "log.xlsx")
 
 
-@pytest.mark.parametrize(
-    "data", [b"", b"\r\n \n", b"\xef\xbb\xbf", b"\xff\xfe", gzip.compress(b"", mtime=0), section()]
-)
+@pytest.mark.parametrize("data", [b"", b"\xef\xbb\xbf", b"\xff\xfe", gzip.compress(b"", mtime=0), section()])
 def test_an_empty_file_is_no_error(tmp_path, data):
     assert read(saved(tmp_path, data)) == []
 

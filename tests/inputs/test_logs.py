@@ -110,6 +110,12 @@ def test_rtl_wmbus_may_say_that_the_crc_failed_and_may_give_two_frames():
     assert [(frame.timestamp, assess(frame).grade) for frame in frames] == [(NOON + 0.5, "bad")] * 2
 
 
+def test_a_record_passes_on_what_its_bytes_do_not_show():
+    first = run("read", "-", "--format", "json", input=f"T1;0;1;1772452800;23;27;1;0x{STRIPPED}").stdout
+    assert "source_crc_bad" in first
+    assert run("read", "-", "--format", "json", input=first).stdout == first
+
+
 def test_allwize_ends_in_the_rssi():
     assert wizesniff.decode(TOOLS["AllWize"](FRAME)).radio.rssi_dbm == -88.5
 

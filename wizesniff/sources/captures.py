@@ -68,7 +68,7 @@ class CaptureParser(ABC):
                 return self._parse(b"".join(self._waiting))
         return iter(())
 
-    def finish(self) -> Iterator[Event]:
+    def finish(self) -> Iterator[Notice]:
         skipped = self._packets.skipped()
         if skipped and not self.frames:
             raise WizesniffError(f"it holds no frame, only {skipped}; bare Wize frames need a USER link type")

@@ -1,5 +1,6 @@
 """Chooses the reader for a file, by what it holds."""
 
+import codecs
 import io
 import stat
 from collections.abc import Generator, Iterable, Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from wizesniff import sdr
 from wizesniff.errors import WizesniffError, file_error
-from wizesniff.events import Event, Idle, Notice, RawFrame, Skipped
+from wizesniff.events import Event, Idle, Notice, RawFrame
 from wizesniff.sources.captures import PCAPNG_MAGIC, CaptureParser
 from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.recording import is_recording, read_recording
@@ -18,6 +19,7 @@ from wizesniff.sources.textlines import LineParser
 from wizesniff.spreadsheet import text_encoding
 
 _HEAD_SIZE = 32
+_EMPTY = (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _UNREADABLE = {
     b"PK\x03\x04": "a zip file or a workbook; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a workbook or a document; save it as CSV or as plain text",
@@ -51,7 +53,7 @@ def read_file(name: str, options: SourceOptions, *, live: bool = False) -> Itera
 
 def _read(name: str, options: SourceOptions, live: bool) -> Iterator[Event]:
     shown_name = "standard input" if name == "-" else name
-    gunzip = Gunzip()
+    gunzip, errors_name_it = Gunzip(), False
     try:
         with closing(pieces_of(name)) as source:
             head = yield from _head(source)
@@ -60,26 +62,21 @@ def _read(name: str, options: SourceOptions, live: bool) -> Iterator[Event]:
                 pieces = gunzip.unpack(chain([head], source))
                 head = yield from _head(pieces)
             pieces = chain([head], pieces)
-            parser = CaptureParser.for_head(head)
-            if parser is None and is_recording(head, options):
-                yield from read_recording(io.BufferedReader(PieceStream(pieces)), shown_name, options)
-            elif parser is None:
-                yield from _read_text(head, pieces, live)
-            else:
+            if parser := CaptureParser.for_head(head):
                 for piece in pieces:
                     yield from parser.feed(piece)
                     yield Idle()
-                yield from (_about(shown_name, event) for event in parser.finish())
+                yield from (Notice(f"{shown_name}: {each.text}", each.warning) for each in parser.finish())
+            elif errors_name_it := is_recording(head, options):
+                yield from read_recording(io.BufferedReader(PieceStream(pieces)), shown_name, options)
+            elif head not in _EMPTY:
+                yield from _read_text(head, pieces, live)
     except OSError as error:
         raise file_error("read", shown_name, error) from None
     except WizesniffError as error:
-        if shown_name in str(error):
-            raise
-        raise WizesniffError(f"cannot read {shown_name}: {error}") from None
+        raise WizesniffError(error if errors_name_it else f"cannot read {shown_name}: {error}") from None
     if gunzip.is_cut:
-        yield Notice(
-            f"{shown_name}: the gzip data is cut short; all before the cut has been read", warning=True
-        )
+        yield Notice(f"{shown_name}: the gzip data is cut short; all before the cut was read", warning=True)
 
 
 def _head(pieces: Pieces) -> Generator[Event, None, bytes]:
@@ -97,13 +94,12 @@ def _read_text(head: bytes, pieces: Pieces, live: bool) -> Iterator[Event]:
     for magic, words in _UNREADABLE.items():
         if head.startswith(magic):
             raise WizesniffError(f"it is {words}")
-    parser, has_text = LineParser(_encoding(head), refuse_long_lines=not live), False
-    for piece in chain(pieces, [None]):
-        events = parser.finish() if piece is None else parser.feed(piece)
-        has_text = has_text or any(isinstance(event, Skipped) for event in events)
-        yield from events
+    parser = LineParser(_encoding(head), refuse_long_lines=not live)
+    for piece in pieces:
+        yield from parser.feed(piece)
         yield Idle()
-    if has_text and not parser.frames:
+    yield from parser.finish()
+    if not parser.frames:
         raise WizesniffError(
             "it holds no frame in any form that wizesniff knows; give a capture, a tool's log, or lines of hex "
             "(the bytes of a serial port need --radio, IQ samples --sample-format)"
@@ -113,10 +109,6 @@ def _read_text(head: bytes, pieces: Pieces, live: bool) -> Iterator[Event]:
 def _encoding(head: bytes) -> str:
     """A board's noise can start like a byte-order mark. Real UTF-16 of a log is half zeros."""
     return text_encoding(head) if 4 * head.count(0) >= len(head) - 2 else "utf-8"
-
-
-def _about(name: str, event: Event) -> Event:
-    return Notice(f"{name}: {event.text}", event.warning) if isinstance(event, Notice) else event
 
 
 def _labelled(events: Iterator[Event], options: SourceOptions) -> Iterator[Event]:

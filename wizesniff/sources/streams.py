@@ -30,6 +30,9 @@ def pieces_of(name: str) -> Generator[bytes, None, None]:
         raise WizesniffError("it is closed; pipe something in, or name a file")
     source = sys.stdin.fileno() if name == "-" else name
     mode = (os.fstat(source) if isinstance(source, int) else Path(source).stat()).st_mode
+    if stat.S_ISCHR(mode) and name not in ("-", "/dev/stdin", os.devnull):
+        # A serial port opened as a file echoes what it receives, and some radios would transmit that.
+        raise WizesniffError("it is a device, not a file; for a radio use wizesniff live")
     if stat.S_ISREG(mode):
         with io.FileIO(source, closefd=name != "-") as file:
             yield from iter(lambda: file.read(PIECE), b"")

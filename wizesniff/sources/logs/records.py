@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from dissectors.wize.capture import ReceiverField
+from wizesniff.captureformat import stored_problem
+from wizesniff.decoding.problems import FOUND_AGAIN
 from wizesniff.events import Event, Framing, Notice, Problem, Radio, RawFrame
 from wizesniff.frame import MASK
 from wizesniff.phy import modulation_named
@@ -39,9 +41,16 @@ def record_frame(record: Mapping[str, Any]) -> RawFrame | None:
     if spelled is None or len(spelled[0]) < MIN_BYTES:
         return None
     crc = (checks if isinstance(checks, dict) else record).get("crc")
-    problems = spelled[1] + (KEY_MASKED,) * (MASK in digits)
+    problems = spelled[1] + (KEY_MASKED,) * (MASK in digits) + _doubts(record.get("problems"))
     framing = _CRC_HINTS.get(str(crc), Framing())
     return RawFrame(spelled[0], _time(record.get("time")), _radio(radio), framing, problems)
+
+
+def _doubts(problems: object) -> tuple[Problem, ...]:
+    """Those of a record's problems that its bytes alone do not show."""
+    entries = [each for each in problems if isinstance(each, dict)] if isinstance(problems, list) else []
+    found = (stored_problem(str(each.get("code")), str(each.get("text"))) for each in entries)
+    return tuple(each for each in found if each and each.code not in FOUND_AGAIN)
 
 
 def _time(value: object) -> float | None:
@@ -57,8 +66,11 @@ def _radio(fields: Mapping[str, Any]) -> Radio:
         modulation_named(str(fields.get("modulation")).strip()),
         measure(fields.get("rssi_dbm")),
         None if offset_hz is None else round(offset_hz),
-        *(measure(fields.get(name)) for name in ("level_dbfs", "snr_db", "offset_s")),  # type: ignore[arg-type]
-    )._replace(receiver=receiver[: ReceiverField.MAX_SIZE] or None if isinstance(receiver, str) else None)
+        measure(fields.get("level_dbfs")),
+        measure(fields.get("snr_db")),
+        measure(fields.get("offset_s")),
+        (receiver[: ReceiverField.MAX_SIZE] or None) if isinstance(receiver, str) else None,
+    )
 
 
 class Table:
@@ -83,13 +95,16 @@ class Table:
         frame = record_frame(cells)
         if frame is None:
             return []
-        if frame.time is None and cells.get("time") and "time" not in self._warned:
-            self._warned.add("time")
-            text = (
-                f"times such as {cells['time'][:32]!r} are ambiguous and are left out; write them in ISO 8601"
-            )
-            return [Notice(text, warning=True), frame]
-        return [frame]
+        values = {"time": frame.time, "channel": frame.radio.channel, "rssi_dbm": frame.radio.rssi_dbm}
+        unread = [name for name, value in values.items() if value is None and cells.get(name)]
+        notices = [_left_out(name, cells[name]) for name in unread if name not in self._warned]
+        self._warned.update(unread)
+        return [*notices, frame]
+
+
+def _left_out(column: str, cell: str) -> Notice:
+    form = "in ISO 8601, like 2026-03-02 12:00:00" if column == "time" else "as plain numbers"
+    return Notice(f"values of {column} such as {cell[:32]!r} are left out; write them {form}", warning=True)
 
 
 def is_mangled(line: str) -> bool:
