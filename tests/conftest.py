@@ -1,4 +1,5 @@
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
@@ -10,3 +11,6 @@ settings.load_profile("seeded")
 
 for name in ("WIZESNIFF_KEYS", "WIZESNIFF_ROUTE_B_PASSWORD"):
     os.environ.pop(name, None)
+
+# A shell's background job ignores Ctrl-C, and so would each command that a test interrupts.
+signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,6 +1,6 @@
 """What the rules share: facts about the capture, and about one device in it."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ MAX_DOWNLOADS = 1024
 MAX_BLOCKS = 0xFFFF
 MAX_RECEIVERS = 4096
 _REMEMBERED_NOISE = 4096
+_FEW_UNCHECKED = 16
 _ALWAYS_RECEIVED = 50
 """The lowest L7RECEIVE_LENGTH_MAX."""
 
@@ -52,8 +53,8 @@ class Capture:
         self.keys = keys
         self.heard_until: dict[str | None, float] = {}
         """By receiver."""
-        self.keeps_crc: set[str | None] = set()
-        """The receivers that gave an exchange frame with a right CRC."""
+        self._crcs: Counter[tuple[str | None, bool]] = Counter()
+        """By receiver, and by whether they were right."""
         self.broadcasts: dict[int, Broadcast] = {}
         self.schedules: dict[str, dict[str, Sequence[float]]] = {}
         """By manufacturer: a few devices that send at scattered times, with those times."""
@@ -63,12 +64,16 @@ class Capture:
         frame, receiver = heard.frame, heard.frame.radio.receiver
         if len(self.heard_until) < MAX_RECEIVERS and heard.end is not None:
             self.heard_until[receiver] = heard.end
+        if len(self._crcs) < MAX_RECEIVERS and frame.kind != "download":
+            self._crcs[receiver, crc_ok(heard)] += 1
         if frame.kind == "download":
             self._hear_block(heard)
         elif heard.trust == "damaged" or heard.flow is None:
             self.hear_noise(heard)
-        elif crc_ok(heard) and len(self.keeps_crc) < MAX_RECEIVERS:
-            self.keeps_crc.add(receiver)
+
+    def keeps_crc(self, receiver: str | None) -> bool:
+        """Whether it gave more right CRCs than chance would, if it put other bytes in their place."""
+        return self._crcs[receiver, True] > 1 + self._crcs[receiver, False] / 1000
 
     def hear_noise(self, heard: Heard) -> None:
         """For a frame that could be anyone's anything."""
@@ -118,8 +123,15 @@ class Case:
     answered_on: set[tuple[int | None, str | None]] = field(default_factory=set)
     """The channel and modulation of each command that it answered."""
     has_keys: bool = False
+    unchecked: int = 0
+    """Frames whose CRC is wrong or absent."""
     disorder: str | None = None
     """Why the order and times of its frames cannot be relied on."""
+
+    @property
+    def is_noisy(self) -> bool:
+        """One spoilt frame in 65,536 has a right CRC."""
+        return self.unchecked > _FEW_UNCHECKED
 
     def configured(self, heard: Heard, name: str) -> Any:
         """A parameter's last known value, which the local interface or a missed command may have changed."""

@@ -2,7 +2,7 @@
 
 from dissectors.wize.commands import EXECINSTPING, READPARAMETERS
 from wizesniff.analysis.conformance.case import NO_TIMES, OUT_OF_ORDER, Capture, Case, Setting
-from wizesniff.analysis.conformance.evidence import channel_of, intact
+from wizesniff.analysis.conformance.evidence import channel_of, crc_ok, intact
 from wizesniff.analysis.conformance.listing import Listing, listing_in_response
 from wizesniff.analysis.conformance.rule import Rule
 from wizesniff.analysis.conformance.rules import RULES
@@ -42,6 +42,7 @@ class Hearing:
         if heard.step == "replay" and heard.uplink:
             case.disorder = case.disorder or OUT_OF_ORDER
             return None
+        case.unchecked += not crc_ok(heard)
         for at in _ON_FRAME:
             rules[at].on_frame(heard)
         if not intact(heard):

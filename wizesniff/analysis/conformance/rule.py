@@ -13,6 +13,7 @@ from wizesniff.analysis.verdicts import Outcome, Verdict
 Cited = Heard | int | None
 
 _LISTED_PARTS = 4
+_BY_CHANCE = "only once, and among so many damaged frames a CRC may match by chance"
 
 
 class Finding(NamedTuple):
@@ -38,6 +39,8 @@ class Rule:
     keys: ClassVar[bool] = False
     times: ClassVar[bool] = False
     """A pass rests on the frames' times or order."""
+    by_crc: ClassVar[bool] = False
+    """A failure may rest on bytes that only a CRC vouches for."""
     proven: str
     """The sentence for a pass."""
 
@@ -46,6 +49,8 @@ class Rule:
     suspicion: Finding | None = None
     misgiving: Finding | None = None
     remarks: tuple[str, ...] = ()
+    recurs = False
+    """It has failed twice, on different frames."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -84,12 +89,12 @@ class Rule:
 
     def fail(self, text: str, *frames: Cited) -> None:
         """For what the frames prove in any order."""
-        self.failure = self.failure or Finding(text, numbers(*frames))
+        self.failure = self._first(self.failure, text, frames)
 
     def fail_if(self, certain: bool, text: str, *frames: Cited) -> None:
         """For what rests on the frames' times, and on their belonging together."""
         if certain:
-            self.timed_failure = self.timed_failure or Finding(text, numbers(*frames))
+            self.timed_failure = self._first(self.timed_failure, text, frames)
         else:
             self.doubt(f"{text}, but the capture cannot prove that these frames belong together", *frames)
 
@@ -120,7 +125,9 @@ class Rule:
     def judgement(self, parts: tuple[str, ...]) -> tuple[Outcome, Finding]:
         disorder = self.case.disorder
         if failure := self.failure or (None if disorder else self.timed_failure):
-            return "fail", failure
+            if self.recurs or not (self.case.is_noisy and (self.by_crc or not self.case.has_keys)):
+                return "fail", failure
+            return "not_seen", failure._replace(text=f"{failure.text}, but {_BY_CHANCE}")
         if self.times and disorder:
             return "not_seen", Finding(disorder, ())
         if self.timed_failure:
@@ -139,6 +146,12 @@ class Rule:
         return "not_seen", Finding(
             f"Right so far. Not shown for: {'; '.join(missing[:_LISTED_PARTS])}{more}", frames
         )
+
+    def _first(self, earlier: Finding | None, text: str, frames: tuple[Cited, ...]) -> Finding:
+        self.recurs = self.recurs or (
+            earlier is not None and set(earlier.frames).isdisjoint(numbers(*frames))
+        )
+        return earlier or Finding(text, numbers(*frames))
 
 
 class EveryUplink(Rule):

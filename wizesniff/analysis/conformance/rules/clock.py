@@ -180,6 +180,8 @@ class TimeStamp(EveryUplink):
         data, response = trial.data, trial.response
         if not (data and response and trial.certain and on_time(data, trial.command)):
             return
+        if data.frame.radio.receiver != response.frame.radio.receiver:
+            return
         stamped = data.pres.get("timestamp") and response.pres.get("timestamp")
         slip = _slip_s(data, response, seconds_between(data, response) or 0) if stamped else 0
         if slip and trial.command_id not in (None, WRITEPARAMETERS) and len(self.astray) < 4:
@@ -197,7 +199,7 @@ class TimeStamp(EveryUplink):
 
     def _may_jump(self, last: Heard, heard: Heard) -> bool:
         overnight = midnights_between((last.end or 0) - _NEARLY_RIGHT_S, (heard.end or 0) + _NEARLY_RIGHT_S)
-        return self.corrected or overnight > 0 or starts_after(last, heard) is None
+        return self.corrected or overnight > 0 or last.frame.radio.receiver != heard.frame.radio.receiver
 
 
 def _slip_s(earlier: Heard, later: Heard, elapsed: float) -> float:

@@ -33,7 +33,7 @@ def _only_crc_is_wrong(heard: Heard) -> bool:
 
 
 class LengthField(EveryUplink):
-    test, title = "DLL-01", "Length field"
+    test, title, by_crc = "DLL-01", "Length field", True
     needs = EveryUplink.needs + ", with their CRCs"
     proven = "The L-field of INSTPING, DATA and RESPONSE counts the bytes that follow it"
 
@@ -51,7 +51,7 @@ class LengthField(EveryUplink):
 class CField(EveryUplink):
     """A gateway sends wrong C-fields on purpose, so an odd frame is the device's only if its place says so."""
 
-    test, title = "DLL-03", "C-field"
+    test, title, by_crc = "DLL-03", "C-field", True
     proven = "The C-field is 46 in INSTPING, 44 or 54 in DATA, and 08 in RESPONSE"
 
     last: Heard | None = None
@@ -107,8 +107,7 @@ class CrcField(EveryUplink):
             return
         if crc_ok(heard):
             self.credit(heard.flow, heard)
-        # A receiver that never gives a right CRC may put other bytes in its place.
-        elif _only_crc_is_wrong(heard) and heard.frame.radio.receiver in self.case.capture.keeps_crc:
+        elif _only_crc_is_wrong(heard) and self.case.capture.keeps_crc(heard.frame.radio.receiver):
             wrong = self.wrong.setdefault(heard.flow, {})
             if len(wrong) < _ALWAYS:
                 wrong.setdefault(heard.counter, heard.number)

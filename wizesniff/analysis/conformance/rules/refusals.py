@@ -64,7 +64,7 @@ class _Silence(NamedTuple):
 class _Refusal(Rule):
     """Silence counts if the command had no other fault, and a sound one sent the same way was answered."""
 
-    keys = times = True
+    keys = times = by_crc = True
     fault: ClassVar[Fault]
     flaw: ClassVar[str]
     """The fault, in words that follow "a command with"."""
@@ -172,6 +172,7 @@ class _Mismatch(_Refusal):
     """A repeated DATA frame may show a value that has since changed, so the next new one must show it too."""
 
     field: ClassVar[str]
+    by_crc = False
 
     accused: tuple[int | None, bool, tuple[int, ...]] | None = None
     vouched: int | None = None

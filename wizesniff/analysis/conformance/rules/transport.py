@@ -27,7 +27,7 @@ _STUCK, _STUCK_AT_START = 3, 5
 
 
 class CiField(EveryUplink):
-    test, title = "TPL-01", "CI-field"
+    test, title, by_crc = "TPL-01", "CI-field", True
     proven = "The CI-field is 20 in INSTPING, DATA and RESPONSE"
 
     def on_uplink(self, heard: Heard) -> None:
@@ -41,7 +41,7 @@ class CiField(EveryUplink):
 
 
 class Control(EveryUplink):
-    test, title = "TPL-02", "L6Ctrl"
+    test, title, by_crc = "TPL-02", "L6Ctrl", True
     needs = "an INSTPING, ciphered DATA, and responses to a command under Kenc and to one under Kchg"
     proven = "L6Ctrl has version 1, the reserved bit clear, and the right key index for each message"
     parts = (*EveryUplink.parts, _UNDER_KCHG)
@@ -227,7 +227,7 @@ class Encryption(EveryUplink):
 class _Hash(EveryUplink):
     """A hash that fails is the device's fault only where the capture shows that our key is the device's."""
 
-    keys = True
+    keys = by_crc = True
     check: ClassVar[str]
     key_field: ClassVar[str]
     """The field that chooses the key."""
