@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
@@ -62,6 +63,14 @@ def test_duration_ends_a_silent_pipe_and_the_capture_says_when_it_listened(tmp_p
     summary = subprocess.run([program("capinfos"), "-I", path], capture_output=True, check=True, text=True)
     assert "Number of stat entries = 1" in summary.stdout
     assert read(path) == []
+
+
+def test_an_sdr_finds_an_unwritable_capture_before_its_first_frame(tmp_path):
+    with Path("/dev/zero").open("rb") as samples:
+        result = run(
+            "live", "-", "--sample-rate", "250k", "-w", tmp_path / "no" / "x", stdin=samples, timeout=60
+        )
+    assert result.returncode == 2 and "cannot write" in result.stderr
 
 
 def test_a_named_pipe_is_a_live_source(tmp_path):

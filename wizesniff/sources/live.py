@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from wizesniff import mqtt, sdr
-from wizesniff.events import Event, RawFrame
+from wizesniff.events import Event, Idle, RawFrame, Status
 from wizesniff.sources.files import read_file
 from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.silence import CAUSES, DEFAULT_ALARM_S, SilenceAlarm
@@ -19,7 +19,7 @@ def listen(source: str, options: SourceOptions) -> Iterator[Event]:
     family, events = _open(source, options)
     alarm_s = options.pick(["silence_alarm"]).get("silence_alarm", DEFAULT_ALARM_S)
     alarm = SilenceAlarm(alarm_s, CAUSES[family]) if alarm_s and family in CAUSES else None
-    return _attended(events, alarm, options.flags.get("receiver"))
+    return _attended(events, alarm, options.flags.get("receiver"), status_is_idle=family == "sdr")
 
 
 def _open(source: str, options: SourceOptions) -> tuple[str, Iterator[Event]]:
@@ -47,7 +47,10 @@ def _is_named_pipe(name: str) -> bool:
     return False
 
 
-def _attended(events: Iterator[Event], alarm: SilenceAlarm | None, receiver: str | None) -> Iterator[Event]:
+def _attended(
+    events: Iterator[Event], alarm: SilenceAlarm | None, receiver: str | None, *, status_is_idle: bool
+) -> Iterator[Event]:
+    """Idle tells the outputs that the source works. An SDR that works shows its levels instead."""
     try:
         for event in events:
             if isinstance(event, RawFrame):
@@ -58,6 +61,8 @@ def _attended(events: Iterator[Event], alarm: SilenceAlarm | None, receiver: str
             if alarm and (notice := alarm.notice(event)):
                 yield notice
             yield event
+            if status_is_idle and isinstance(event, Status):
+                yield Idle()
     finally:
         if isinstance(events, Generator):
             events.close()
