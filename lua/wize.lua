@@ -1411,16 +1411,16 @@ return {
             group = "CHECKSUM", severity = "WARN",
         },
         crc_missing = {
-            text = "the CRC is missing, taken as dropped by the source; only a hash can show damage",
+            text = "the CRC is missing, taken as dropped by the source; no hash vouches for the C-field",
             group = "PROTOCOL", severity = "NOTE",
         },
         crc_zeroed = {
-            text = "the CRC is 0000, taken as blanked by the source; only a hash can show damage",
+            text = "the CRC is 0000, taken as blanked by the source; no hash vouches for the C-field",
             group = "PROTOCOL", severity = "NOTE",
         },
         length_missing = { text = "the L-field was missing and has been put back", group = "PROTOCOL", severity = "NOTE" },
         length_rewritten = {
-            text = "the source rewrote the L-field to {given}; on the air it was {sent}",
+            text = "the source rewrote the L-field to {given}; it is put back to {sent}, counting one CRC",
             group = "PROTOCOL", severity = "NOTE",
         },
         length_mismatch = { text = "the L-field says {length} bytes follow, but {size} do", group = "MALFORMED", severity = "ERROR" },
@@ -1970,11 +1970,14 @@ end
 
 -- Big-endian. Built up from the sign, so that a small negative number of 8 bytes stays exact.
 function bytes.integer(data, start, size, signed)
-    local value = byte(data, start + 1)
+    local value, second = byte(data, start + 1, start + 2)
     if signed and value > 127 then
         value = value - 256
     end
-    for index = start + 2, start + size do
+    if size > 1 then
+        value = value * 256 + second
+    end
+    for index = start + 3, start + size do
         value = value * 256 + byte(data, index)
     end
     return value
@@ -2011,20 +2014,29 @@ local SIZE, FIRST_BLOCK = tables.CRC_SIZE, tables.FIRST_BLOCK
 local POLYNOMIAL = 0x13D65
 local FORMAT_A_FIRST, FORMAT_A_NEXT = 10 + SIZE, 16 + SIZE
 
-local HIGH, LOW = {}, {}
-for value = 0, 255 do
-    local register = value * 256
-    for _ = 1, 8 do
-        register = register < 0x8000 and register * 2 or bxor(register * 2, POLYNOMIAL)
+-- What a byte adds to the register when `distance` more bytes follow it.
+local function effects(distance)
+    local by_value = {}
+    for value = 0, 255 do
+        local register = value * 256
+        for _ = 1, 8 * (distance + 1) do
+            register = register < 0x8000 and register * 2 or bxor(register * 2, POLYNOMIAL)
+        end
+        by_value[value] = register
     end
-    HIGH[value], LOW[value] = math.floor(register / 256), register % 256
+    return by_value
 end
 
+local T3, T2, T1, T0 = effects(3), effects(2), effects(1), effects(0)
+
+-- Four bytes a step, since calls are what costs. Leading zeros leave the register as it starts, at 0.
 function crc.ends_in_crc(data)
-    local high, low = 0, 0
-    for index = 1, #data - SIZE do
-        local top = bxor(high, byte(data, index))
-        high, low = bxor(low, HIGH[top]), LOW[top]
+    local padded, high, low = string.rep("\0", (SIZE - #data) % 4) .. data, 0, 0
+    for index = 1, #padded - SIZE, 4 do
+        local a, b, c, d = byte(padded, index, index + 3)
+        local register = bxor(T3[high], T2[low], T3[a], T2[b], T1[c], T0[d])
+        low = register % 256
+        high = (register - low) / 256
     end
     return data:sub(-SIZE) == string.char(255 - high, 255 - low)
 end
@@ -2479,6 +2491,8 @@ local function dissect(root, data, source, report)
     end
     local record = read(layer, data, 0)
     local service = ECHONET.SERVICES[record.esv]
+    local message = service or "ECHONET"
+    fields.add_generated(root, MESSAGE, message)
     if not (record.opc or record.data) then
         report("cut_short", { where = "the ECHONET Lite header" })
         return #data .. " bytes", 0
@@ -2491,10 +2505,9 @@ local function dissect(root, data, source, report)
         report("trailing_bytes", { count = #data - record.stop, where = "the last property" })
     end
     explain_properties(layer, record, data, report)
-    fields.add_generated(root, MESSAGE, service or "ECHONET")
     add_record(root, layer, record, source)
     record.get_properties = record.get_properties or {}
-    local words = string.format("%s TID 0x%04X %s", service or "ECHONET", record.tid, layout.describe(layer, record))
+    local words = string.format("%s TID 0x%04X %s", message, record.tid, layout.describe(layer, record))
     return text.trim(words), record.stop
 end
 
@@ -2772,6 +2785,10 @@ local text = require("text")
 
 local fields = {}
 
+-- Looked up once: on an object, each look-up is a call into Wireshark.
+local add, referenced, set_generated = TreeItem.add, TreeItem.referenced, TreeItem.set_generated
+local range_of, place = Tvb.range, layout.place
+
 -- A registry collects what one protocol declares.
 local Registry = {}
 Registry.__index = Registry
@@ -2860,23 +2877,23 @@ function fields.new_source(title, data)
 end
 
 function fields.range(source, start, stop)
-    return source.tvb:range(source.start + start, stop - start)
+    return range_of(source.tvb, source.start + start, stop - start)
 end
 
 function fields.add_generated(tree, handle, value)
     if value ~= nil then
-        return tree:add(handle, value):set_generated()
+        return set_generated(add(tree, handle, value))
     end
 end
 
 function fields.add_value(tree, field, range, value)
     if field.type == "STRING" then
-        return tree:add(field.handle, range, value)
+        return add(tree, field.handle, range, value)
     elseif field.type == "DOUBLE" then
         -- Wireshark 4.0 shows no unit on a fraction.
-        return tree:add(field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
+        return add(tree, field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
     end
-    return tree:add(field.handle, range)
+    return add(tree, field.handle, range)
 end
 
 -- What a secret's hex becomes when it is masked.
@@ -2886,13 +2903,15 @@ end
 
 -- `special` has a function for each kind that is more than one value.
 function fields.add_layer(tree, layer, record, source, start, stop, special)
-    local tvb, first = source.tvb, source.start
-    for _, field in ipairs(layer.fields) do
+    local tvb, first, is_shown, all = source.tvb, source.start, tree.visible, layer.fields
+    for index = 1, #all do
+        local field = all[index]
         local value = record[field.name]
-        if value ~= nil then
-            local at, size = layout.place(field, start, stop)
-            local add = special and special[field.kind] or fields.add_value
-            add(tree, field, tvb:range(first + at, size), value, source)
+        -- A tree that nobody sees needs only the fields that a filter or a column asks for.
+        if value ~= nil and (is_shown or field.item or referenced(tree, field.handle)) then
+            local at, size = place(field, start, stop)
+            local add_field = special and special[field.kind] or fields.add_value
+            add_field(tree, field, range_of(tvb, first + at, size), value, source)
         end
     end
 end
@@ -2979,7 +2998,8 @@ end
 local function by_hash(frame, crc_absent, ring)
     local data, length = frame.raw, frame.raw:byte()
     for _, size in ipairs({ length - 1, #data, #data - 1, #data - 2, #data - 3 }) do
-        local has_crc = #data - size >= CRC_SIZE and not crc_absent
+        -- Two spare bytes are a CRC that failed, whatever the source's habit.
+        local has_crc = #data - size == CRC_SIZE or (#data - size > CRC_SIZE and not crc_absent)
         if
             size <= #data
             and size > HEADER_SIZE
@@ -3326,6 +3346,8 @@ local text = require("text")
 
 local layout = {}
 
+local byte = string.byte
+
 -- Where a field lies in a layer that runs from `start` to `stop`. A trailer's offsets count from the end.
 function layout.place(field, start, stop)
     local at = field.offset + (field.offset < 0 and stop or start)
@@ -3345,9 +3367,11 @@ function layout.read(layer, data, start, stop, dictionary)
     local record, fields = {}, layer.fields
     for index = 1, #fields do
         local field = fields[index]
-        local at, size = place(field, start, stop)
-        if at + size <= #data then
-            record[field.name] = field.read(field, data, at, size, dictionary)
+        if field.byte_at then
+            record[field.name] = byte(data, start + field.byte_at)
+        else
+            local at, size = place(field, start, stop)
+            record[field.name] = at + size <= #data and field.read(field, data, at, size, dictionary) or nil
         end
     end
     return record
@@ -3448,6 +3472,9 @@ function layout.prepare(layer)
     layer.by_name = {}
     for _, field in ipairs(layer.fields) do
         layer.by_name[field.name] = layout.prepare_field(field)
+        -- Half of all fields are one plain byte, which `read` takes with no call of ours.
+        field.byte_at = field.kind == "int" and field.size == 1 and not field.signed and field.offset >= 0
+            and field.offset + 1
     end
 end
 
@@ -4306,28 +4333,18 @@ end
 local SHOWING = { list = add_list, parameter_ids = add_list, parameters = add_list }
 local MASKING = setmetatable({ secret = add_masked }, { __index = SHOWING })
 
-local function add_layer(root, section, layer, record, source, start, stop, size, special)
-    local node = root:add(F[section], range(source, start, math.min(stop, size)))
-    node:set_text(layer.name)
+local function add_layer(root, section, layer, record, source, start, stop, special)
+    local node = root:add(F[section], range(source, start, stop)):set_text(layer.name)
     fields.add_layer(node, layer, record, source, start, stop, special)
     return node
 end
 
-local function add_message(root, frame, source, start, stop, show_keys)
-    local plaintext = frame.plaintext
-    local shown = plaintext and bytes.masked(plaintext, not show_keys and frame.plaintext_key)
-    if not plaintext or (frame.pres.key_index ~= tables.IN_CLEAR and stop > start) then
-        root:add(F.ciphertext, range(source, start, stop))
-        source = plaintext and fields.new_source("Deciphered", shown)
-    else
-        source = { tvb = source.tvb, start = source.start + start }
-    end
-    if plaintext then
-        root:add(F.plaintext, range(source, 0, #plaintext))
-    end
+local function add_message(root, frame, source, show_keys)
+    local size = #frame.plaintext
+    root:add(F.plaintext, range(source, 0, size))
     if frame.app then
-        local size, special = #plaintext, show_keys and SHOWING or MASKING
-        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, size, special)
+        local special = show_keys and SHOWING or MASKING
+        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, special)
         node:set_text(frame.message)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
@@ -4335,50 +4352,50 @@ local function add_message(root, frame, source, start, stop, show_keys)
     end
 end
 
--- The span to mask in the frame. A message in clear is shown from there, so that its key counts too.
-local function span_to_mask(frame)
-    local span, key = frame.raw_key, frame.plaintext_key
-    if span and key and frame.pres.key_index == tables.IN_CLEAR then
-        local start = frame.pres_start + frame.pres_layer.size - frame.pres_layer.trailer
-        return { math.min(span[1], start + key[1]), math.max(span[2], start + key[2]) }
+-- Gives a tab to all bytes that are not as captured. `source` holds those that are, and `data` is their copy.
+function tree.open_tabs(frame, source, data, show_keys)
+    local raw, raw_key, tabs = frame.raw, not show_keys and frame.raw_key, {}
+    tabs.raw = raw == data:sub(1, #raw) and source or fields.new_source("Frame as on air", raw)
+    tabs.masked = raw_key and fields.new_source("Masked frame", bytes.masked(raw, raw_key))
+    tabs.mended = frame.mended
+        and fields.new_source(frame.kind == "download" and "Repaired frame" or "Without inner CRC", frame.mended)
+    if frame.plaintext and frame.plaintext ~= "" then
+        local key, is_ciphered = not show_keys and frame.plaintext_key, frame.pres.key_index ~= tables.IN_CLEAR
+        tabs.message = (key or is_ciphered)
+            and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, key))
     end
-    return span
+    return tabs
 end
 
--- `source` holds the bytes as captured, and `data` is a copy of them.
-function tree.add_layers(root, frame, source, data, show_keys)
-    local span = not show_keys and span_to_mask(frame)
-    local shown = bytes.masked(frame.raw, span)
-    if shown ~= data:sub(1, #shown) then
-        source = fields.new_source(span and "Masked frame" or "Frame as on air", shown)
-    end
-    root:add(F.raw, range(source, 0, #shown)):set_hidden()
-    if frame.mended then
-        shown = bytes.masked(frame.mended, span):sub(1, #frame.mended)
-        source = fields.new_source(frame.kind == "download" and "Repaired frame" or "Without the inner CRC", shown)
-    end
-    local start, stop, llc = 0, #shown, frame.llc_layer
+function tree.add_layers(root, frame, tabs, show_keys)
+    root:add(F.raw, range(tabs.masked or tabs.raw, 0, #frame.raw)):set_hidden()
+    local source = tabs.mended or tabs.raw
+    local payload = tabs.masked or source
+    local start, stop, llc, pres = 0, #(frame.mended or frame.raw), frame.llc_layer, frame.pres_layer
     if llc then
-        local node = add_layer(root, "llc", llc, frame.llc, source, 0, stop, stop)
+        local node = add_layer(root, "llc", llc, frame.llc, source, 0, stop)
         add_generated(node, F["llc.corrected_bytes"], frame.llc.corrected_bytes)
         start, stop = llc.size - llc.trailer, stop - (frame.llc.crc and llc.trailer or 0)
     end
     if frame.pres then
-        local pres = frame.pres_layer
-        add_layer(root, "pres", pres, frame.pres, source, start, stop, stop)
-        add_message(root, frame, source, start + pres.size - pres.trailer, stop - pres.trailer, show_keys)
+        add_layer(root, "pres", pres, frame.pres, source, start, stop)
+        start, stop = start + pres.size - pres.trailer, stop - pres.trailer
+        if frame.pres.key_index ~= tables.IN_CLEAR then
+            root:add(F.ciphertext, range(payload, start, stop))
+        end
     elseif stop > start then
-        root:add(F.undecoded, range(source, start, stop))
+        root:add(F.undecoded, range(payload, start, stop))
+    end
+    if frame.plaintext then
+        add_message(root, frame, tabs.message or { tvb = payload.tvb, start = payload.start + start }, show_keys)
     end
 end
 
 function tree.add_radio(root, radio, source)
-    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length, math.huge)
-    local words = {}
-    for _, name in ipairs({ "channel", "modulation", "rssi_dbm" }) do
-        local field = tables.LAYERS.RadioHeader.by_name[name]
-        words[#words + 1] = radio[name] and (name == "channel" and "channel " or "") .. field.words(field, radio[name])
-    end
+    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length)
+    local words = { radio.channel and "channel " .. radio.channel }
+    words[#words + 1] = radio.modulation
+    words[#words + 1] = radio.rssi_dbm and string.format("%.1f dBm", radio.rssi_dbm)
     node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
 end
 
@@ -4598,11 +4615,12 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     if capture.dictionary_failure then
         root:add_proto_expert_info(BAD_DICTIONARY, "cannot use the dictionary " .. capture.dictionary_failure)
     end
+    local tabs = tree.open_tabs(frame, { tvb = tvb, start = tvb:len() - #data }, data, capture.show_keys)
     if wanted then
         if radio then
             tree.add_radio(root, radio, { tvb = tvb, start = 0 })
         end
-        tree.add_layers(root, frame, { tvb = tvb, start = tvb:len() - #data }, data, capture.show_keys)
+        tree.add_layers(root, frame, tabs, capture.show_keys)
     end
 end
 

@@ -26,11 +26,14 @@ end
 
 -- Big-endian. Built up from the sign, so that a small negative number of 8 bytes stays exact.
 function bytes.integer(data, start, size, signed)
-    local value = byte(data, start + 1)
+    local value, second = byte(data, start + 1, start + 2)
     if signed and value > 127 then
         value = value - 256
     end
-    for index = start + 2, start + size do
+    if size > 1 then
+        value = value * 256 + second
+    end
+    for index = start + 3, start + size do
         value = value * 256 + byte(data, index)
     end
     return value

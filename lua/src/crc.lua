@@ -9,20 +9,29 @@ local SIZE, FIRST_BLOCK = tables.CRC_SIZE, tables.FIRST_BLOCK
 local POLYNOMIAL = 0x13D65
 local FORMAT_A_FIRST, FORMAT_A_NEXT = 10 + SIZE, 16 + SIZE
 
-local HIGH, LOW = {}, {}
-for value = 0, 255 do
-    local register = value * 256
-    for _ = 1, 8 do
-        register = register < 0x8000 and register * 2 or bxor(register * 2, POLYNOMIAL)
+-- What a byte adds to the register when `distance` more bytes follow it.
+local function effects(distance)
+    local by_value = {}
+    for value = 0, 255 do
+        local register = value * 256
+        for _ = 1, 8 * (distance + 1) do
+            register = register < 0x8000 and register * 2 or bxor(register * 2, POLYNOMIAL)
+        end
+        by_value[value] = register
     end
-    HIGH[value], LOW[value] = math.floor(register / 256), register % 256
+    return by_value
 end
 
+local T3, T2, T1, T0 = effects(3), effects(2), effects(1), effects(0)
+
+-- Four bytes a step, since calls are what costs. Leading zeros leave the register as it starts, at 0.
 function crc.ends_in_crc(data)
-    local high, low = 0, 0
-    for index = 1, #data - SIZE do
-        local top = bxor(high, byte(data, index))
-        high, low = bxor(low, HIGH[top]), LOW[top]
+    local padded, high, low = string.rep("\0", (SIZE - #data) % 4) .. data, 0, 0
+    for index = 1, #padded - SIZE, 4 do
+        local a, b, c, d = byte(padded, index, index + 3)
+        local register = bxor(T3[high], T2[low], T3[a], T2[b], T1[c], T0[d])
+        low = register % 256
+        high = (register - low) / 256
     end
     return data:sub(-SIZE) == string.char(255 - high, 255 - low)
 end

@@ -129,6 +129,8 @@ local function dissect(root, data, source, report)
     end
     local record = read(layer, data, 0)
     local service = ECHONET.SERVICES[record.esv]
+    local message = service or "ECHONET"
+    fields.add_generated(root, MESSAGE, message)
     if not (record.opc or record.data) then
         report("cut_short", { where = "the ECHONET Lite header" })
         return #data .. " bytes", 0
@@ -141,10 +143,9 @@ local function dissect(root, data, source, report)
         report("trailing_bytes", { count = #data - record.stop, where = "the last property" })
     end
     explain_properties(layer, record, data, report)
-    fields.add_generated(root, MESSAGE, service or "ECHONET")
     add_record(root, layer, record, source)
     record.get_properties = record.get_properties or {}
-    local words = string.format("%s TID 0x%04X %s", service or "ECHONET", record.tid, layout.describe(layer, record))
+    local words = string.format("%s TID 0x%04X %s", message, record.tid, layout.describe(layer, record))
     return text.trim(words), record.stop
 end
 

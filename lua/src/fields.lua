@@ -5,6 +5,10 @@ local text = require("text")
 
 local fields = {}
 
+-- Looked up once: on an object, each look-up is a call into Wireshark.
+local add, referenced, set_generated = TreeItem.add, TreeItem.referenced, TreeItem.set_generated
+local range_of, place = Tvb.range, layout.place
+
 -- A registry collects what one protocol declares.
 local Registry = {}
 Registry.__index = Registry
@@ -93,23 +97,23 @@ function fields.new_source(title, data)
 end
 
 function fields.range(source, start, stop)
-    return source.tvb:range(source.start + start, stop - start)
+    return range_of(source.tvb, source.start + start, stop - start)
 end
 
 function fields.add_generated(tree, handle, value)
     if value ~= nil then
-        return tree:add(handle, value):set_generated()
+        return set_generated(add(tree, handle, value))
     end
 end
 
 function fields.add_value(tree, field, range, value)
     if field.type == "STRING" then
-        return tree:add(field.handle, range, value)
+        return add(tree, field.handle, range, value)
     elseif field.type == "DOUBLE" then
         -- Wireshark 4.0 shows no unit on a fraction.
-        return tree:add(field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
+        return add(tree, field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
     end
-    return tree:add(field.handle, range)
+    return add(tree, field.handle, range)
 end
 
 -- What a secret's hex becomes when it is masked.
@@ -119,13 +123,15 @@ end
 
 -- `special` has a function for each kind that is more than one value.
 function fields.add_layer(tree, layer, record, source, start, stop, special)
-    local tvb, first = source.tvb, source.start
-    for _, field in ipairs(layer.fields) do
+    local tvb, first, is_shown, all = source.tvb, source.start, tree.visible, layer.fields
+    for index = 1, #all do
+        local field = all[index]
         local value = record[field.name]
-        if value ~= nil then
-            local at, size = layout.place(field, start, stop)
-            local add = special and special[field.kind] or fields.add_value
-            add(tree, field, tvb:range(first + at, size), value, source)
+        -- A tree that nobody sees needs only the fields that a filter or a column asks for.
+        if value ~= nil and (is_shown or field.item or referenced(tree, field.handle)) then
+            local at, size = place(field, start, stop)
+            local add_field = special and special[field.kind] or fields.add_value
+            add_field(tree, field, range_of(tvb, first + at, size), value, source)
         end
     end
 end

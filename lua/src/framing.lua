@@ -76,7 +76,8 @@ end
 local function by_hash(frame, crc_absent, ring)
     local data, length = frame.raw, frame.raw:byte()
     for _, size in ipairs({ length - 1, #data, #data - 1, #data - 2, #data - 3 }) do
-        local has_crc = #data - size >= CRC_SIZE and not crc_absent
+        -- Two spare bytes are a CRC that failed, whatever the source's habit.
+        local has_crc = #data - size == CRC_SIZE or (#data - size > CRC_SIZE and not crc_absent)
         if
             size <= #data
             and size > HEADER_SIZE

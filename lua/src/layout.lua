@@ -6,6 +6,8 @@ local text = require("text")
 
 local layout = {}
 
+local byte = string.byte
+
 -- Where a field lies in a layer that runs from `start` to `stop`. A trailer's offsets count from the end.
 function layout.place(field, start, stop)
     local at = field.offset + (field.offset < 0 and stop or start)
@@ -25,9 +27,11 @@ function layout.read(layer, data, start, stop, dictionary)
     local record, fields = {}, layer.fields
     for index = 1, #fields do
         local field = fields[index]
-        local at, size = place(field, start, stop)
-        if at + size <= #data then
-            record[field.name] = field.read(field, data, at, size, dictionary)
+        if field.byte_at then
+            record[field.name] = byte(data, start + field.byte_at)
+        else
+            local at, size = place(field, start, stop)
+            record[field.name] = at + size <= #data and field.read(field, data, at, size, dictionary) or nil
         end
     end
     return record
@@ -128,6 +132,9 @@ function layout.prepare(layer)
     layer.by_name = {}
     for _, field in ipairs(layer.fields) do
         layer.by_name[field.name] = layout.prepare_field(field)
+        -- Half of all fields are one plain byte, which `read` takes with no call of ours.
+        field.byte_at = field.kind == "int" and field.size == 1 and not field.signed and field.offset >= 0
+            and field.offset + 1
     end
 end
 

@@ -106,28 +106,18 @@ end
 local SHOWING = { list = add_list, parameter_ids = add_list, parameters = add_list }
 local MASKING = setmetatable({ secret = add_masked }, { __index = SHOWING })
 
-local function add_layer(root, section, layer, record, source, start, stop, size, special)
-    local node = root:add(F[section], range(source, start, math.min(stop, size)))
-    node:set_text(layer.name)
+local function add_layer(root, section, layer, record, source, start, stop, special)
+    local node = root:add(F[section], range(source, start, stop)):set_text(layer.name)
     fields.add_layer(node, layer, record, source, start, stop, special)
     return node
 end
 
-local function add_message(root, frame, source, start, stop, show_keys)
-    local plaintext = frame.plaintext
-    local shown = plaintext and bytes.masked(plaintext, not show_keys and frame.plaintext_key)
-    if not plaintext or (frame.pres.key_index ~= tables.IN_CLEAR and stop > start) then
-        root:add(F.ciphertext, range(source, start, stop))
-        source = plaintext and fields.new_source("Deciphered", shown)
-    else
-        source = { tvb = source.tvb, start = source.start + start }
-    end
-    if plaintext then
-        root:add(F.plaintext, range(source, 0, #plaintext))
-    end
+local function add_message(root, frame, source, show_keys)
+    local size = #frame.plaintext
+    root:add(F.plaintext, range(source, 0, size))
     if frame.app then
-        local size, special = #plaintext, show_keys and SHOWING or MASKING
-        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, size, special)
+        local special = show_keys and SHOWING or MASKING
+        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, special)
         node:set_text(frame.message)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
@@ -135,50 +125,50 @@ local function add_message(root, frame, source, start, stop, show_keys)
     end
 end
 
--- The span to mask in the frame. A message in clear is shown from there, so that its key counts too.
-local function span_to_mask(frame)
-    local span, key = frame.raw_key, frame.plaintext_key
-    if span and key and frame.pres.key_index == tables.IN_CLEAR then
-        local start = frame.pres_start + frame.pres_layer.size - frame.pres_layer.trailer
-        return { math.min(span[1], start + key[1]), math.max(span[2], start + key[2]) }
+-- Gives a tab to all bytes that are not as captured. `source` holds those that are, and `data` is their copy.
+function tree.open_tabs(frame, source, data, show_keys)
+    local raw, raw_key, tabs = frame.raw, not show_keys and frame.raw_key, {}
+    tabs.raw = raw == data:sub(1, #raw) and source or fields.new_source("Frame as on air", raw)
+    tabs.masked = raw_key and fields.new_source("Masked frame", bytes.masked(raw, raw_key))
+    tabs.mended = frame.mended
+        and fields.new_source(frame.kind == "download" and "Repaired frame" or "Without inner CRC", frame.mended)
+    if frame.plaintext and frame.plaintext ~= "" then
+        local key, is_ciphered = not show_keys and frame.plaintext_key, frame.pres.key_index ~= tables.IN_CLEAR
+        tabs.message = (key or is_ciphered)
+            and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, key))
     end
-    return span
+    return tabs
 end
 
--- `source` holds the bytes as captured, and `data` is a copy of them.
-function tree.add_layers(root, frame, source, data, show_keys)
-    local span = not show_keys and span_to_mask(frame)
-    local shown = bytes.masked(frame.raw, span)
-    if shown ~= data:sub(1, #shown) then
-        source = fields.new_source(span and "Masked frame" or "Frame as on air", shown)
-    end
-    root:add(F.raw, range(source, 0, #shown)):set_hidden()
-    if frame.mended then
-        shown = bytes.masked(frame.mended, span):sub(1, #frame.mended)
-        source = fields.new_source(frame.kind == "download" and "Repaired frame" or "Without the inner CRC", shown)
-    end
-    local start, stop, llc = 0, #shown, frame.llc_layer
+function tree.add_layers(root, frame, tabs, show_keys)
+    root:add(F.raw, range(tabs.masked or tabs.raw, 0, #frame.raw)):set_hidden()
+    local source = tabs.mended or tabs.raw
+    local payload = tabs.masked or source
+    local start, stop, llc, pres = 0, #(frame.mended or frame.raw), frame.llc_layer, frame.pres_layer
     if llc then
-        local node = add_layer(root, "llc", llc, frame.llc, source, 0, stop, stop)
+        local node = add_layer(root, "llc", llc, frame.llc, source, 0, stop)
         add_generated(node, F["llc.corrected_bytes"], frame.llc.corrected_bytes)
         start, stop = llc.size - llc.trailer, stop - (frame.llc.crc and llc.trailer or 0)
     end
     if frame.pres then
-        local pres = frame.pres_layer
-        add_layer(root, "pres", pres, frame.pres, source, start, stop, stop)
-        add_message(root, frame, source, start + pres.size - pres.trailer, stop - pres.trailer, show_keys)
+        add_layer(root, "pres", pres, frame.pres, source, start, stop)
+        start, stop = start + pres.size - pres.trailer, stop - pres.trailer
+        if frame.pres.key_index ~= tables.IN_CLEAR then
+            root:add(F.ciphertext, range(payload, start, stop))
+        end
     elseif stop > start then
-        root:add(F.undecoded, range(source, start, stop))
+        root:add(F.undecoded, range(payload, start, stop))
+    end
+    if frame.plaintext then
+        add_message(root, frame, tabs.message or { tvb = payload.tvb, start = payload.start + start }, show_keys)
     end
 end
 
 function tree.add_radio(root, radio, source)
-    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length, math.huge)
-    local words = {}
-    for _, name in ipairs({ "channel", "modulation", "rssi_dbm" }) do
-        local field = tables.LAYERS.RadioHeader.by_name[name]
-        words[#words + 1] = radio[name] and (name == "channel" and "channel " or "") .. field.words(field, radio[name])
-    end
+    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length)
+    local words = { radio.channel and "channel " .. radio.channel }
+    words[#words + 1] = radio.modulation
+    words[#words + 1] = radio.rssi_dbm and string.format("%.1f dBm", radio.rssi_dbm)
     node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
 end
 

@@ -117,11 +117,12 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     if capture.dictionary_failure then
         root:add_proto_expert_info(BAD_DICTIONARY, "cannot use the dictionary " .. capture.dictionary_failure)
     end
+    local tabs = tree.open_tabs(frame, { tvb = tvb, start = tvb:len() - #data }, data, capture.show_keys)
     if wanted then
         if radio then
             tree.add_radio(root, radio, { tvb = tvb, start = 0 })
         end
-        tree.add_layers(root, frame, { tvb = tvb, start = tvb:len() - #data }, data, capture.show_keys)
+        tree.add_layers(root, frame, tabs, capture.show_keys)
     end
 end
 

@@ -34,6 +34,11 @@ def write_pcap(path, link_type, packets):
     return path
 
 
+def vector_named(message):
+    """The name of the first vector with this message."""
+    return next(name for name, case in CASES.items() if case["expect"].get("message") == message)
+
+
 def bench_frames():
     return [frame.as_heard() for frame in read(BENCH)]
 

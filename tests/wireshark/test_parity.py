@@ -13,6 +13,7 @@ from tests.wireshark.harness import (
     mutations,
     resealed,
     run_tshark,
+    vector_named,
     write_capture,
 )
 from tests.wireshark.parity import assert_same_fields
@@ -21,9 +22,7 @@ from wizesniff.sinks.grades import assess
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")
 
-RESPONSE = next(
-    name for name, case in CASES.items() if case["expect"].get("message") == "RESPONSE_READPARAMETERS"
-)
+RESPONSE = vector_named("RESPONSE_READPARAMETERS")
 
 
 @pytest.mark.parametrize(("keys", "show_keys"), [(None, False), (FRAMES_KEYS, False), (FRAMES_KEYS, True)])

@@ -14,7 +14,7 @@ from wizesniff.cli.main import UNUSABLE
 from wizesniff.cli.main import main as wizesniff
 from wizesniff.errors import WizesniffError, file_error
 from wizesniff.text import printable
-from wizesniff.wireshark.extcap import LINK_TYPE, UNSET, choice_sentences, option_sentences, sentence
+from wizesniff.wireshark.extcap import LINK_TYPE, UNSET, option_sentences, sentence
 
 _MOST_WARNINGS = 10
 _NOT_OFFERED = ("restore_flash", "sample_format")
@@ -94,26 +94,28 @@ def offered_options(interface: Interface) -> list[argparse.Action]:
     return [action for action in whole._actions if action.dest in names]
 
 
-def _configuration(interface: Interface, only_ports: bool) -> Iterator[str]:
-    place = interface.place
-    is_port = place is not None and place.name == "port"
-    if place and not only_ports:
-        details: dict[str, object] = {"default": place.default} if place.default else {"required": True}
-        details |= (
-            {"type": "editselector", "reload": True}
-            if is_port
-            else {"type": "string", "placeholder": place.example}
-        )
+def _configuration(interface: Interface) -> Iterator[str]:
+    if place := interface.place:
+        # A list that one can also type in is not in Wireshark 4.0, and many ports are not listed.
+        hint = (_listed_ports() if place.name == "port" else "") or place.example
+        details = {"default": place.default} if place.default else {"required": True, "placeholder": hint}
         yield sentence(
-            "arg", number=0, call=f"--{place.name}", display=place.label, tooltip=place.example, **details
+            "arg",
+            number=0,
+            call=f"--{place.name}",
+            display=place.label,
+            type="string",
+            tooltip=hint,
+            **details,
         )
-    if is_port:
-        from wizesniff.sources.serial.usb import ports
-
-        # Wireshark hands back what the list shows, so that is the bare name. None is chosen for the user.
-        yield from choice_sentences(0, ((port.name, port.name) for port in ports()), None)
-    for number, action in enumerate(() if only_ports else offered_options(interface), place is not None):
+    for number, action in enumerate(offered_options(interface), place is not None):
         yield from option_sentences(number, action, saved=action.dest not in _NOT_SAVED)
+
+
+def _listed_ports() -> str:
+    from wizesniff.sources.serial.usb import ports
+
+    return " or ".join(port.name for port in ports() if port.usb_id)
 
 
 def live_arguments(interface: Interface, arguments: Sequence[str]) -> list[str]:
@@ -181,7 +183,7 @@ def _answer(call: argparse.Namespace) -> Iterator[str]:
         for name, interface in INTERFACES.items():
             yield sentence("interface", value=name, display=interface.title)
     elif call.extcap_config:
-        yield from _configuration(_interface(call), only_ports=bool(call.extcap_reload_option))
+        yield from _configuration(_interface(call))
     elif call.extcap_dlts:
         yield sentence("dlt", number=LINK_TYPE, name="WIRESHARK_UPPER_PDU", display="Wize")
     elif call.extcap_capture_filter:
@@ -191,7 +193,7 @@ def _answer(call: argparse.Namespace) -> Iterator[str]:
 def _take_fifo(path: str) -> None:
     """Makes it standard output. Wireshark waits until it is opened, so this comes before any check."""
     try:
-        os.dup2(os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0)), sys.stdout.fileno())
+        sys.stdout = os.fdopen(os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0)), "w")
     except OSError as error:
         raise file_error("write", path, error) from None
 
@@ -200,7 +202,7 @@ def main(arguments: Sequence[str]) -> int:
     parser = _Parser()
     for flag in ("--capture", "--extcap-interfaces", "--extcap-dlts", "--extcap-config"):
         parser.add_argument(flag, action="store_true")
-    for flag in ("--fifo", "--extcap-interface", "--extcap-capture-filter", "--extcap-reload-option"):
+    for flag in ("--fifo", "--extcap-interface", "--extcap-capture-filter"):
         parser.add_argument(flag, nargs="?")
     try:
         call, rest = parser.parse_known_args(arguments)

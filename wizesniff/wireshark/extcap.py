@@ -1,7 +1,7 @@
 """The sentences in which an extcap tells Wireshark its interfaces and their options."""
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from wizesniff.text import printable
 
@@ -21,11 +21,6 @@ def sentence(kind: str, **values: object) -> str:
     }
     plain = {name: printable(text).replace("{", "(").replace("}", ")") for name, text in texts.items()}
     return kind + " " + "".join(f"{{{name}={text}}}" for name, text in plain.items())
-
-
-def choice_sentences(number: int, choices: Iterable[tuple[object, object]], chosen: object) -> Iterator[str]:
-    for value, display in choices:
-        yield sentence("value", arg=number, value=value, display=display, default=value == chosen)
 
 
 def option_sentences(number: int, action: argparse.Action, *, saved: bool) -> Iterator[str]:
@@ -48,5 +43,6 @@ def option_sentences(number: int, action: argparse.Action, *, saved: bool) -> It
         **details,
     )
     if action.choices:
-        choices = [UNSET] * (action.default is None) + list(action.choices)
-        yield from choice_sentences(number, zip(choices, choices, strict=True), action.default or UNSET)
+        for choice in [UNSET] * (action.default is None) + list(action.choices):
+            chosen = choice == (action.default or UNSET)
+            yield sentence("value", arg=number, value=choice, display=choice, default=chosen)
