@@ -66,10 +66,11 @@ local function explain(item, owner, data)
     local field = class[item.epc] or ECHONET.PROPERTIES[ECHONET.ANY_CLASS][item.epc]
     if field and item.pdc > 0 and (field.size or item.pdc) == item.pdc then
         item.value = field.read(field, data, item.at.edt[1], item.pdc)
-        item.text = item.value and item.value ~= item.edt and field.words(field, item.value) or nil
+        item.text = item.value and (item.value == item.edt and item.edt or field.words(field, item.value))
     end
-    local shown = item.text ~= "" and item.text
-        or item.edt:sub(1, SHOWN_DIGITS) .. (#item.edt > SHOWN_DIGITS and "..." or "")
+    local shown = item.text ~= "" and item.text ~= item.edt and item.text
+        or #item.edt > SHOWN_DIGITS and string.format("%d bytes", item.pdc)
+        or item.edt
     item.name = field and field.name
     item.words = (item.name or string.format("0x%02X", item.epc)) .. (shown ~= "" and "=" .. shown or "")
 end
@@ -128,7 +129,7 @@ local function dissect(root, data, source, report)
         return #data .. " bytes", 0
     end
     local record = read(layer, data, 0)
-    local service = ECHONET.SERVICES[record.esv]
+    local service = record.opc and ECHONET.SERVICES[record.esv]
     local message = service or "ECHONET"
     fields.add_generated(root, MESSAGE, message)
     if not (record.opc or record.data) then

@@ -80,7 +80,8 @@ local function set_columns(columns, frame, checks)
         notes[1] = checks
     end
     for _, problem in ipairs(frame.problems) do
-        notes[#notes + 1] = problem.code
+        -- The checks have said that one.
+        notes[#notes + 1] = problem.code ~= "crc_bad" and problem.code or nil
     end
     notes[#notes + 1] = capture.ring_failure and "unusable key ring"
     notes[#notes + 1] = capture.dictionary_failure and "unusable dictionary"

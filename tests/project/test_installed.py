@@ -1,6 +1,7 @@
 """wizesniff as users install it: outside the checkout, from a wheel and from a git URL."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -33,7 +34,8 @@ def install(folder, requirement):
         ROOT / "requirements-dev.lock",
         requirement,
     )
-    return lambda *arguments: call(folder / "env" / "bin" / "wizesniff", *arguments, cwd=folder)
+    at_home = {"cwd": folder, "env": {"HOME": str(folder), "PATH": os.defpath}}
+    return lambda *arguments: call(folder / "env" / "bin" / "wizesniff", *arguments, **at_home)
 
 
 def assert_does_the_main_job(wizesniff):
@@ -51,6 +53,8 @@ def test_from_a_wheel_without_extras(tmp_path):
 
     assert wizesniff("wireshark", "export", "-o", "wize.lua").returncode == 0
     assert (tmp_path / "wize.lua").read_bytes() == (ROOT / "lua" / "wize.lua").read_bytes()
+    assert wizesniff("wireshark", "install").returncode == 0
+    assert len(list(tmp_path.glob(".config/wireshark/profiles/Wize/*"))) == 3
     for capture in (BENCH, VECTORS / "g3-interop.pcap"):
         assert wizesniff("check", capture, "--keys", BENCH_KEYS, "--html", "report.html").returncode == 0
         assert "</html>" in (tmp_path / "report.html").read_text()
@@ -87,6 +91,6 @@ def repository(tmp_path):
 
 
 def test_from_a_git_url_with_all_extras(tmp_path, repository):
-    wizesniff = install(tmp_path, f"wizesniff[all] @ git+{repository.as_uri()}")
+    wizesniff = install(tmp_path, f"wizesniff[all] @ git+file://localhost{repository}")
     assert_does_the_main_job(wizesniff)
     assert len(wizesniff("read", VECTORS / "six_169.4375M_250k.cu8").stdout.splitlines()) == 6

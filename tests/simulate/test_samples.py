@@ -7,7 +7,6 @@ import pytest
 import wizesniff
 from tests.support import CAPTURES, program
 from wizesniff.cli.main import main
-from wizesniff.simulate import demo
 
 
 def test_the_readme_commands_make_every_sample(tmp_path, monkeypatch):
@@ -20,10 +19,6 @@ def test_the_readme_commands_make_every_sample(tmp_path, monkeypatch):
     kept = {path.name: path.read_bytes() for path in CAPTURES.iterdir() if path.name != "README.md"}
     stale = [name for name in made | kept if made.get(name) != kept.get(name)]
     assert not stale, "run the commands in captures/README.md"
-
-
-def test_the_demo_has_the_keys_of_the_samples():
-    assert demo.key_ring_csv() == (CAPTURES / "keys.csv").read_text()
 
 
 def test_the_conformance_sample_needs_no_other_keys():

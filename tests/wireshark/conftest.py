@@ -23,7 +23,6 @@ def home(tmp_path, monkeypatch):
     # Scapy's cache takes long to make, and is no part of what is tested.
     monkeypatch.setenv("XDG_CACHE_HOME", os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"))
     monkeypatch.setenv("HOME", str(folder))
-    (folder / ".config/scapy").mkdir(parents=True)
     for name in ("XDG_CONFIG_HOME", "WIRESHARK_CONFIG_DIR"):
         monkeypatch.delenv(name, raising=False)
     return folder

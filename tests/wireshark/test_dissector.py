@@ -193,9 +193,9 @@ def test_packets_cut_by_a_snapshot_length(bench, tmp_path):
 
 def test_a_receiver_name_stays_text(tmp_path):
     frame = RawFrame(VECTOR_FRAMES[0], radio=Radio(receiver="é\x1b[2J\u202e"))
-    assert columns(write_capture(tmp_path / "c.pcapng", [frame]), "wize.radio.receiver") == [
-        (r"é\x1b[2J\xe2\x80\xae",)
-    ]
+    ((name,),) = columns(write_capture(tmp_path / "c.pcapng", [frame]), "wize.radio.receiver")
+    # tshark 4.4 doubles each backslash.
+    assert name.replace("\\\\", "\\") == r"é\x1b[2J\xe2\x80\xae"
 
 
 def test_bare_frames_from_text2pcap(tmp_path):

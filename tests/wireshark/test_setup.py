@@ -19,7 +19,7 @@ def contents(folder):
 
 
 def install():
-    return list(installer.install(user_folders(), "kind,id,key\n"))
+    return list(installer.install(user_folders()))
 
 
 def refusal(*arguments, **options):

@@ -46,10 +46,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _install(_: argparse.Namespace) -> None:
-    from wizesniff.simulate import demo
-
     folders = user_folders()
-    for line in installer.install(folders, demo.key_ring_csv()):
+    for line in installer.install(folders):
         print(printable(line))
     keys = f"wize.keyring:{installer.demo_keys_path(folders)}"
     command = ["wireshark", "-C", profile.NAME, "-k", "-i", "wize-demo", "-o", keys]

@@ -26,7 +26,3 @@ def listen(options: SourceOptions) -> Iterator[Event]:
 
 def add_keys(ring: KeyRing) -> None:
     simulate().key_ring(ring)
-
-
-def key_ring_csv() -> str:
-    return simulate().key_ring_csv()

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from wizesniff.errors import WizesniffError, file_error
 from wizesniff.wireshark import profile
 from wizesniff.wireshark.folders import Folders
-from wizesniff.wireshark.plugin import FIRST_LINE, PLUGIN
+from wizesniff.wireshark.plugin import DEMO_KEYS, FIRST_LINE, PLUGIN
 
 _RECEIPT = "wizesniff-installed.json"
 _SHIM_MARK = "Written by wizesniff wireshark install."
@@ -59,14 +59,14 @@ def demo_keys_path(folders: Folders) -> Path:
     return _profile_folder(folders) / "demo-keys.csv"
 
 
-def install(folders: Folders, demo_keys: str) -> Iterator[str]:
+def install(folders: Folders) -> Iterator[str]:
     """Yields a line for each file."""
     parts = programs(folders)
     parts += [
         Part("profile", _profile_folder(folders) / name, text.encode())
         for name, text in profile.files().items()
     ]
-    parts.append(Part("demo's keys", demo_keys_path(folders), demo_keys.encode()))
+    parts.append(Part("demo's keys", demo_keys_path(folders), DEMO_KEYS.read_bytes()))
     with _file_errors():
         receipt = _read_receipt(folders)
         for part in parts:

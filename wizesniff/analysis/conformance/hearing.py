@@ -10,6 +10,7 @@ from wizesniff.analysis.conformance.trial import Trial
 from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.verdicts import Verdict
 
 
 def _with_hook(name: str) -> list[int]:
@@ -34,6 +35,10 @@ class Hearing:
         self._lose_track()
         self.case.settings |= setting.values
         self.case.just_set = True
+
+    def fail(self, failure: Verdict) -> None:
+        rule = next(each for each in self.rules if each.test == failure.test)
+        rule.fail(failure.detail.removesuffix("."), *failure.frames)
 
     def frame(self, heard: Heard) -> None:
         case, rules = self.case, self.rules

@@ -14,6 +14,7 @@ from wizesniff.analysis.conformance.steps import STEPS, sum_up
 from wizesniff.analysis.conversations import MAX_DEVICES, Conversations, Happening, TooManyDevicesError
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.verdicts import Verdict
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.wize_frame import WizeFrame
 from wizesniff.events import Gap
@@ -21,12 +22,12 @@ from wizesniff.frame import Frame
 from wizesniff.security.keyring import KeyRing
 from wizesniff.text import counted
 
+Item = Frame | Gap | Setting | Verdict
+"""The last two come from a driver run: what it set, and a failure that only it can know of."""
 Wanted = Callable[[str | None], bool]
 
 
-def judge(
-    items: Iterable[Frame | Gap | Setting], keys: KeyRing | None = None, wanted: Wanted = bool
-) -> Result:
+def judge(items: Iterable[Item], keys: KeyRing | None = None, wanted: Wanted = bool) -> Result:
     """Frames should come in the order of their times, as a Timeline gives them; else there are fewer verdicts.
 
     `keys` is the ring that decoded them. Devices that are not `wanted` get no verdicts, but count as evidence.
@@ -44,11 +45,13 @@ class _Suite:
         self._hearings: dict[str, Hearing] = {}
         self._damaged = self._gaps = 0
 
-    def feed(self, item: Frame | Gap | Setting) -> None:
+    def feed(self, item: Item) -> None:
         if isinstance(item, WizeFrame):
             self._screen(item)
         elif isinstance(item, Setting):
             self._hearing(item.device).setting(item)
+        elif isinstance(item, Verdict):
+            self._hearing(item.device).fail(item)
         elif isinstance(item, Gap):
             self._gaps += 1
             self._dispatch(self._conversations.feed(item))

@@ -50,6 +50,11 @@ class RandomTimes(Rule):
         if heard.step == "repeat":
             self.sends += 1
             return
+        if self.case.settings and time - self.last_time < _TRIGGERED_S:
+            # A driver asked for it. The week starts with the next one.
+            del self.sent[:]
+            self.last_time = time
+            return
         if heard.step == "next" and self.sent:
             interval = time - self.last_time
             self.shortest_s, self.longest_s = min(self.shortest_s, interval), max(self.longest_s, interval)
@@ -69,7 +74,7 @@ class RandomTimes(Rule):
 
     def conclude(self) -> None:
         # A bench triggers DATA in order to send its commands.
-        if not self.has_week or self.commands > 0.9 * self.messages or self.case.settings:
+        if not self.has_week or self.commands > 0.9 * self.messages:
             return
         if self.longest_s - self.shortest_s <= _JITTER_S:
             text = f"For a week, the device sent DATA exactly every {self.longest_s:.0f} s"
