@@ -43,7 +43,7 @@ end
 function Registry:declare(field)
     local signature = table.concat({ field.filter, field.label, field.type, field.mask or "" }, "|")
     self.made[signature] = self.made[signature] or self:field(field.filter, field.label, field.type, display_of(field))
-    field.handle = self.made[signature]
+    field.handle, field.has_own_value = self.made[signature], field.type == "STRING" or field.type == "DOUBLE"
     if field.item then
         self:declare_layer(field.item)
     end
@@ -124,14 +124,23 @@ end
 -- `special` has a function for each kind that is more than one value.
 function fields.add_layer(tree, layer, record, source, start, stop, special)
     local tvb, first, is_shown, all = source.tvb, source.start, tree.visible, layer.fields
+    local range, last_at
     for index = 1, #all do
         local field = all[index]
         local value = record[field.name]
         -- A tree that nobody sees needs only the fields that a filter or a column asks for.
         if value ~= nil and (is_shown or field.item or referenced(tree, field.handle)) then
             local at, size = place(field, start, stop)
-            local add_field = special and special[field.kind] or fields.add_value
-            add_field(tree, field, range_of(tvb, first + at, size), value, source)
+            -- A range costs as much as an item, so the fields of one byte share theirs.
+            if not (field.mask and at == last_at) then
+                range, last_at = range_of(tvb, first + at, size), at
+            end
+            local add_field = special and special[field.kind] or field.has_own_value and fields.add_value
+            if add_field then
+                add_field(tree, field, range, value, source)
+            else
+                add(tree, field.handle, range)
+            end
         end
     end
 end

@@ -61,6 +61,7 @@ class Timeline:
         """Also gives a Gap for each time that lies between the files."""
         holes, kinds = self._holes(), self._kinds_of_result
         del self._owners[:], self._results[:]
+        self.decoder.reads_applications = False
         for number, stored in self._in_order():
             if not number:
                 yield Gap(*pickle.loads(stored))
@@ -75,6 +76,7 @@ class Timeline:
     def again(self, devices: Collection[str], numbers: Collection[int]) -> Iterator[Frame]:
         """After a pass: the frames of some devices and some numbers, with the checks that they got then."""
         owners, kinds = set(map(_owner, devices)), list(self._kinds_of_result)
+        self.decoder.reads_applications = True
         rows = (row for row in self._in_order() if row[0])
         for (number, stored), owner, result in zip(rows, self._owners, self._results, strict=False):
             if owner in owners or number in numbers:

@@ -17,7 +17,6 @@ from wizesniff.cli.reporter import Reporter
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.events import Event, Gap, Idle, RawFrame
 from wizesniff.filters import frame_filter
-from wizesniff.frame import Frame
 from wizesniff.sinks.capture import STANDARD_OUTPUT
 from wizesniff.sinks.csvrows import CsvSink
 from wizesniff.sinks.details import DetailSink
@@ -42,21 +41,6 @@ def file_events(args: argparse.Namespace, decoder: Decoder) -> Iterator[Event]:
     check_readable(args.files)
     source = options.source_options(args, decoder.keys)
     return chain.from_iterable(read_file(name, source) for name in args.files)
-
-
-def decoded_files(args: argparse.Namespace) -> Iterator[Frame | Gap]:
-    """For the analyses: the frames and gaps of `args.files`. All else is reported on the way."""
-    decoder, reporter = options.decoder(args), Reporter()
-    try:
-        for event in file_events(args, decoder):
-            if isinstance(event, RawFrame):
-                yield decoder.decode(event)
-            elif isinstance(event, Gap):
-                yield event
-            else:
-                reporter.report(event)
-    finally:
-        reporter.clear_status()
 
 
 def show(
