@@ -31,6 +31,7 @@ fuzz: $(READY)
 generate: $(READY)
 	$(BIN)/python -m wizesniff.wireshark.generate
 	$(BIN)/python -m scripts.field_reference
+	$(BIN)/python -m scripts.rule_table
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

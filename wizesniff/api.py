@@ -13,8 +13,8 @@ from wizesniff.events import Notice, RawFrame
 from wizesniff.frame import Frame
 from wizesniff.phy import modulation_named
 from wizesniff.security.keyring import KeyRing
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.pasted import parse_pasted
 from wizesniff.vendors.dictionary import load_dictionary
 

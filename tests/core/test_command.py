@@ -164,3 +164,9 @@ def test_bash_completes_commands_and_options():
         subprocess.run(["bash", "-c", script], capture_output=True, text=True, check=True).stdout
         == "--show-keys\n"
     )
+
+
+def test_files_and_frames_may_follow_the_options():
+    assert len(records("read", BENCH, "--keys", BENCH_KEYS, BENCH)) == 66
+    assert len(records("decode", vector("read").hex(), "--crc", "auto", vector("read").hex())) == 2
+    assert "unrecognized arguments: --colour" in run("read", BENCH, "--colour").stderr

@@ -6,9 +6,9 @@ import sys
 import wizesniff
 from tests.g3.wire import ring
 from tests.support import BENCH, ROOT, VECTORS, records, run
+from wizesniff.analysis.g3 import TESTS
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.g3 import simulate
-from wizesniff.g3.conformance import TESTS
 from wizesniff.g3.names import MESSAGE_NAMES
 from wizesniff.g3.problems import TEXTS
 

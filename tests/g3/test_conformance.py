@@ -6,8 +6,8 @@ import wizesniff
 from tests.g3 import wire
 from tests.g3.wire import ALL, PSK, compressed, echonet, join_frames, mac, mesh, ping, pong, ring, udp
 from tests.support import VECTORS
+from wizesniff.analysis.g3 import TESTS, judge, traffic
 from wizesniff.events import Gap
-from wizesniff.g3.conformance import TESTS, judge, traffic
 
 GET, GET_RES = udp(echonet(0x62, 0x80)), udp(echonet(0x72, 0x80, "30"))
 INF_REQ, INF = udp(echonet(0x63, 0x8A)), udp(echonet(0x73, 0x8A, "000016"))

@@ -12,8 +12,8 @@ from scapy.layers.l2 import Ether
 import wizesniff
 from tests.g3 import wire
 from tests.support import VECTORS
+from wizesniff.analysis.g3 import judge
 from wizesniff.g3 import links
-from wizesniff.g3.conformance import judge
 from wizesniff.g3.names import MESSAGE_NAMES
 
 ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")

@@ -6,8 +6,8 @@ import pytest
 
 from tests.g3.wire import ring
 from wizesniff import WizesniffError
+from wizesniff.analysis.g3 import TESTS, judge, write_html
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.g3.conformance import TESTS, judge, write_html
 from wizesniff.g3.simulate import FAULTS, key_ring_csv, run
 
 PSK = key_ring_csv(5).split(",")[-1].strip()

@@ -4,8 +4,8 @@ import struct
 
 from tests.support import BENCH, vector
 from wizesniff.events import RawFrame
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.textlines import LineParser
 
 FRAME = vector("data, 16 bytes")

@@ -33,6 +33,7 @@ from wizesniff.events import RawFrame
 from wizesniff.sources.captures import CaptureParser
 from wizesniff.sources.pasted import parse_pasted
 from wizesniff.sources.textlines import MAX_LINE
+from wizesniff.spreadsheet import MAX_TABLE_BYTES
 
 resource = pytest.importorskip("resource")
 
@@ -71,6 +72,22 @@ def test_refused_under_a_memory_cap(tmp_path, name):
     assert (result.returncode, len(result.stdout.splitlines())) == (2, frames)
     (line,) = result.stderr.splitlines()
     assert line.startswith(f"error: cannot read {path}: ") and words in line
+
+
+@pytest.mark.parametrize("option", ["--keys", "--dictionary"])
+def test_an_endless_table_is_refused_under_a_memory_cap(option):
+    result = run("read", BENCH, option, "/dev/zero", preexec_fn=cap_memory_and_time)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "is over 64 MB" in result.stderr
+
+
+def test_the_largest_key_ring_loads_under_a_memory_cap(tmp_path):
+    row = b"kenc1,SET-%08d,ab%030d\n"
+    rows = (row % (number, number) for number in range(MAX_TABLE_BYTES // len(row % (0, 0)) - 1))
+    path = saved(tmp_path, b"kind,id,key\n" + b"".join(rows))
+    result = run("read", BENCH, "--keys", path, preexec_fn=cap_memory_and_time)
+    path.unlink()
+    assert (result.returncode, len(result.stdout.splitlines())) == (0, 33)
 
 
 def test_lines_made_to_slow_patterns_down(tmp_path):

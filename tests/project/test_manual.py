@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and its generated page is fresh."""
+"""The manual's examples run, its links lead somewhere, and its generated pages are fresh."""
 
 import os
 import re
@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from scripts import field_reference
-from tests.support import CAPTURES, ROOT, WIZESNIFF
+from scripts import field_reference, rule_table
+from tests.support import CAPTURES, ROOT, WIZESNIFF, missing, program
+from wizesniff.wireshark import tshark
 
 PAGES = sorted([ROOT / "README.md", *CAPTURES.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 
@@ -31,6 +32,8 @@ def name(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name)
 def test_examples_run(page, tmp_path):
+    if page.stem == "wireshark" and (obstacle := tshark.find(program("tshark")).obstacle()):
+        missing(obstacle)
     shutil.copytree(CAPTURES, tmp_path / "captures")
     path = f"{Path(WIZESNIFF).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "HOME": str(tmp_path)}
@@ -62,5 +65,6 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in readme] == []
 
 
-def test_the_field_reference_is_fresh():
-    assert field_reference.PAGE.read_text() == field_reference.page(), "run python -m scripts.field_reference"
+@pytest.mark.parametrize("script", [field_reference, rule_table])
+def test_generated_pages_are_fresh(script):
+    assert script.PAGE.read_text() == script.page(), "run make generate"

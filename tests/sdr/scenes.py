@@ -12,7 +12,7 @@ from wizesniff.sdr.modulator import Transmission, amplitude_for, render
 from wizesniff.sdr.naming import BAND_CENTER_HZ
 from wizesniff.sdr.receiver import Receiver
 from wizesniff.sdr.samples import RAW
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 RATE = 250_000
 NOISE = 0.04

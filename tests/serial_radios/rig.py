@@ -14,7 +14,7 @@ from tests.support import FRAMES_KEYS, WIZESNIFF
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.events import Gap, Notice, RawFrame
 from wizesniff.security.keyring import KeyRing
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial import port
 
 PATIENCE_S = 60

@@ -20,7 +20,7 @@ from tests.support import CASES, FRAMES_KEYS, cases, part_of, public, vector
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.events import Notice, RawFrame
 from wizesniff.security.keyring import KeyRing
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.entries import Quiet, Received, Setup
 from wizesniff.sources.serial.interpreter import Interpreter
 from wizesniff.sources.serial.smartbrick_wire import request

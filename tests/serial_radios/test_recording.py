@@ -16,7 +16,7 @@ from tests.support import FRAMES_KEYS, ROOT, records, run
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.errors import WizesniffError
 from wizesniff.events import Gap, Notice, RawFrame
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.recording import is_recording, read_recording
 
 FROZEN = ROOT / "tests" / "frozen" / "port-v1.jsonl"

@@ -16,7 +16,7 @@ from wizesniff.simulate.network import LATEST
 from wizesniff.simulate.scenarios import SCENARIOS, simulate
 from wizesniff.simulate.timeline import DAY
 from wizesniff.sinks.grades import assess
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from wizesniff.mqtt import publisher
 from wizesniff.mqtt.broker import PASSWORD_VARIABLE, USERNAME_VARIABLE, Broker
 from wizesniff.mqtt.publisher import MqttSink, topic_level
 from wizesniff.mqtt.subscriber import message_events
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 PASSWORD = "correct horse"
 

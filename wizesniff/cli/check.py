@@ -94,7 +94,7 @@ def _judge_files(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
     timeline = cleanup.enter_context(read_timeline(args))
     items = OneSuite(timeline, args.suite)
     if items.suite == "g3":
-        from wizesniff.g3 import conformance as g3
+        from wizesniff.analysis import g3
 
         g3_result = g3.judge(items)
         verdicts = [each for each in g3_result.verdicts if wanted(each.device)]

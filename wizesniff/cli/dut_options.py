@@ -102,8 +102,8 @@ def judge(args: argparse.Namespace, decoder: Decoder) -> Result:
 def _bench(args: argparse.Namespace, decoder: Decoder) -> Bench:
     from wizesniff.dut.bench import RadioBench, SimulatedBench
     from wizesniff.dut.loading import load
+    from wizesniff.listening import listen
     from wizesniff.simulate.driver import SimulatedDevice
-    from wizesniff.sources.live import listen
 
     driver = load(args.dut)
     make_driver = partial(driver, **dict(args.dut_option or ()))

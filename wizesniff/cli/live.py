@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from wizesniff.cli import session
-    from wizesniff.sources.live import DEMO, listen
+    from wizesniff.listening import DEMO, listen
 
     decoder = options.decoder(args)
     if args.source == DEMO:

@@ -77,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         parser = build_parser(COMMANDS if "completion" in arguments[:1] else arguments[:1])
-        args = parser.parse_args(arguments)
+        args = _parse(parser, arguments)
         if args.command is None:
             parser.print_help(sys.stderr)
             return UNUSABLE
@@ -93,6 +93,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     return status
+
+
+def _parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse.Namespace:
+    """argparse takes one run of files or frames; more may follow the options."""
+    args, rest = parser.parse_known_args(arguments)
+    inputs = getattr(args, "files", None) or getattr(args, "frames", None)
+    if inputs and not any(word.startswith("-") and word != "-" for word in rest):
+        inputs += rest
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return args
 
 
 def _fail(message: str) -> int:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from wizesniff.cli import sdr_options, serial_options
 from wizesniff.phy import CHANNELS, MODULATIONS, modulation_named
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 if TYPE_CHECKING:
     from wizesniff.decoding.decoder import Decoder

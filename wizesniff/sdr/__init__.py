@@ -9,7 +9,7 @@ from pathlib import Path
 from wizesniff.errors import import_extra
 from wizesniff.events import Event, RawFrame
 from wizesniff.sdr import naming
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 
 def is_iq(name: str, options: SourceOptions) -> bool:

@@ -15,7 +15,7 @@ from wizesniff.sdr.reporter import Reporter
 from wizesniff.sdr.sample_clock import SampleClock
 from wizesniff.sdr.samples import RAW
 from wizesniff.sdr.stream import Stream, coverage, tuned
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 STALL_S = 5.0
 RETRY_S = (0.2, 0.5, 1.0, 2.0, 5.0)

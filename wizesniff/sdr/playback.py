@@ -21,7 +21,7 @@ from wizesniff.sdr.recording import Recording
 from wizesniff.sdr.reporter import Reporter
 from wizesniff.sdr.samples import RAW
 from wizesniff.sdr.stream import Stream, coverage, tuned
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.times import LATEST_TIMESTAMP
 
 _CHUNK = 1 << 18

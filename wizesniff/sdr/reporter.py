@@ -11,7 +11,7 @@ from wizesniff.sdr.crystal import Crystal, channel_at, ppm_for
 from wizesniff.sdr.framing import Verdict
 from wizesniff.sdr.naming import BAND_CENTER_HZ, mhz
 from wizesniff.sdr.receiver import Burst
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 _WHOLE = Framing(crc="present", length="kept")
 _WEAK_BITS = Problem(

@@ -14,7 +14,7 @@ from wizesniff.sdr.receiver import Burst, Receiver
 from wizesniff.sdr.reporter import Heard, Reporter, decibels
 from wizesniff.sdr.samples import SampleFormat
 from wizesniff.sdr.snippets import Snippets
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 Clock = Callable[[float], tuple[float | None, float | None]]
 """From seconds into the stream to Unix time and to seconds into the recording, where they are known."""

@@ -8,7 +8,7 @@ from wizesniff.events import Event, Idle, Notice, RawFrame
 from wizesniff.security.keyring import KeyRing
 from wizesniff.simulate.pacing import paced
 from wizesniff.simulate.scenarios import simulate
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 
 
 def listen(options: SourceOptions) -> Iterator[Event]:

@@ -11,8 +11,8 @@ from pathlib import Path
 from wizesniff import sdr
 from wizesniff.errors import WizesniffError, file_error
 from wizesniff.events import Event, Idle, Notice, RawFrame
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.captures import PCAPNG_MAGIC, CaptureParser
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.recording import is_recording, read_recording
 from wizesniff.sources.streams import GZIP_MAGIC, Gunzip, Pieces, PieceStream, pieces_of
 from wizesniff.sources.textlines import LineParser

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wizesniff.errors import WizesniffError, file_error
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.driver import Driver
 from wizesniff.sources.serial.link import Link
 from wizesniff.text import counted

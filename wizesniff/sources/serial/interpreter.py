@@ -9,7 +9,7 @@ from dataclasses import replace
 from dissectors.wize.llc import HEADER_SIZE
 from wizesniff.events import Event, Gap, Notice, RawFrame
 from wizesniff.security.keyring import KeyRing
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.appended import RSSI_SIZE, Trimmer
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Setup
 from wizesniff.sources.serial.envelopes import Message, Scanner, is_headerless

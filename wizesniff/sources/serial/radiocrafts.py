@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from wizesniff.errors import WizesniffError
 from wizesniff.phy import CHANNELS
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.appended import RSSI_SIZE, SERIAL_CRC_SIZE
 from wizesniff.sources.serial.driver import NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from wizesniff.errors import WizesniffError, file_error
 from wizesniff.events import Event, Gap, Notice, RawFrame
 from wizesniff.phy import CHANNELS, MODULATIONS
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Reply, Sent, Setup
 from wizesniff.sources.serial.radios import BINARY_RADIOS, RADIOS
 from wizesniff.times import LATEST_TIMESTAMP

@@ -5,7 +5,7 @@ from enum import Enum
 
 from wizesniff.errors import WizesniffError
 from wizesniff.phy import channel_hz
-from wizesniff.sources.options import SourceOptions
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.serial.driver import Driver, NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup
 from wizesniff.sources.serial.link import Link, LinkLostError

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from wizesniff import mqtt, sdr
 from wizesniff.events import Event, Idle, RawFrame, Status
+from wizesniff.source_options import SourceOptions
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.silence import CAUSES, DEFAULT_ALARM_S, SilenceAlarm
 
 DEMO = "demo"

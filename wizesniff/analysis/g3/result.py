@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
 
+from wizesniff.analysis.g3.answers import judge_answers
+from wizesniff.analysis.g3.findings import ECHO_REQUEST_SENT, ONCE_IS_ENOUGH, TESTS, conclude
+from wizesniff.analysis.g3.startup import judge_joins, judge_notices
+from wizesniff.analysis.g3.traffic import SECURED, Network, Traffic
+from wizesniff.analysis.g3.trials import Trials
 from wizesniff.analysis.verdicts import Verdict
 from wizesniff.events import Gap
 from wizesniff.frame import Frame
-from wizesniff.g3.conformance.answers import judge_answers
-from wizesniff.g3.conformance.findings import ECHO_REQUEST_SENT, ONCE_IS_ENOUGH, TESTS, conclude
-from wizesniff.g3.conformance.startup import judge_joins, judge_notices
-from wizesniff.g3.conformance.traffic import SECURED, Network, Traffic
-from wizesniff.g3.conformance.trials import Trials
 
 ByDevice = dict[str, dict[str, Verdict]]
 

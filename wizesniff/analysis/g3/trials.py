@@ -8,8 +8,8 @@ from operator import attrgetter
 
 from dissectors.g3.mac import BROADCAST, COORDINATOR
 from dissectors.g3.objects import INSTANCE_LIST_NOTICE
-from wizesniff.g3.conformance.items import ITEMS, Item, codes, is_request, pairing
-from wizesniff.g3.conformance.traffic import ANSWER_WAIT_S, Message, Network, too_much
+from wizesniff.analysis.g3.items import ITEMS, Item, codes, is_request, pairing
+from wizesniff.analysis.g3.traffic import ANSWER_WAIT_S, Message, Network, too_much
 
 MAX_TRIALS = 500_000
 """Devices times broadcasts and Echo Replies, as each device is judged on each."""

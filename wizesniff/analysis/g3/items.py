@@ -7,7 +7,7 @@ from typing import Any
 
 from dissectors.g3.echonet import ANSWERS, ESV, SERVICES, properties_of
 from dissectors.g3.mac import BROADCAST
-from wizesniff.g3.conformance.traffic import Message
+from wizesniff.analysis.g3.traffic import Message
 from wizesniff.g3.decompression import short_identifiers
 from wizesniff.g3.ip import ALL_NODES_ADDRESS, ECHONET_PORT
 

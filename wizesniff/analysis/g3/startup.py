@@ -6,11 +6,11 @@ from dissectors.g3 import lbp
 from dissectors.g3.echonet import properties_of
 from dissectors.g3.mac import COORDINATOR
 from dissectors.g3.objects import INSTANCE_LIST_NOTICE
+from wizesniff.analysis.g3.answers import finding
+from wizesniff.analysis.g3.items import codes, multicast_faults, profile_faults, sender_faults
+from wizesniff.analysis.g3.traffic import ANSWER_WAIT_S, GOES_ON_S, Message, Traffic, after, starts_join
+from wizesniff.analysis.g3.trials import Trials
 from wizesniff.analysis.verdicts import Outcome, Verdict
-from wizesniff.g3.conformance.answers import finding
-from wizesniff.g3.conformance.items import codes, multicast_faults, profile_faults, sender_faults
-from wizesniff.g3.conformance.traffic import ANSWER_WAIT_S, GOES_ON_S, Message, Traffic, after, starts_join
-from wizesniff.g3.conformance.trials import Trials
 
 _ENDS = ("LBP_ACCEPTED", "LBP_DECLINE")
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dissectors.g3.mac import COORDINATOR
+from wizesniff.analysis.g3.findings import ECHO_REQUEST_SENT, TESTS, conclude
+from wizesniff.analysis.g3.result import G3Result
+from wizesniff.analysis.g3.traffic import Network
 from wizesniff.analysis.report.page import write_page
-from wizesniff.g3.conformance.findings import ECHO_REQUEST_SENT, TESTS, conclude
-from wizesniff.g3.conformance.result import G3Result
-from wizesniff.g3.conformance.traffic import Network
 
 _START = ("pan_registration", "instance_list")
 

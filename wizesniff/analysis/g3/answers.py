@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from dissectors.g3.mac import BROADCAST
+from wizesniff.analysis.g3.findings import ECHO_REQUEST_SENT
+from wizesniff.analysis.g3.items import Item, owns, pairing, sender_faults
+from wizesniff.analysis.g3.traffic import GOES_ON_S, Message, Traffic, after, soon_after
+from wizesniff.analysis.g3.trials import Trial, Trials
 from wizesniff.analysis.verdicts import Outcome, Verdict
-from wizesniff.g3.conformance.findings import ECHO_REQUEST_SENT
-from wizesniff.g3.conformance.items import Item, owns, pairing, sender_faults
-from wizesniff.g3.conformance.traffic import GOES_ON_S, Message, Traffic, after, soon_after
-from wizesniff.g3.conformance.trials import Trial, Trials
 from wizesniff.g3.ip import ICMPV6
 
 _FIRST_INFORMATIONAL_TYPE = 128

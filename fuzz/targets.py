@@ -1,0 +1,146 @@
+"""One function per parser, with inputs to start from. Only WizesniffError may come out of any."""
+
+import gzip
+import io
+import tempfile
+import wave
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import orjson
+
+from dissectors.wize.crc import with_crc
+from tests.g3 import test_fuzz as g3
+from tests.support import BENCH, BENCH_KEYS, CASES, FRAMES_KEYS, ROOT, VECTORS, vector
+from wizesniff import KeyRing, WizesniffError
+from wizesniff.decoding.decoder import Decoder
+from wizesniff.events import Event, Framing, RawFrame
+from wizesniff.sdr import sigmf, wav
+from wizesniff.source_options import SourceOptions
+from wizesniff.sources.files import read_file
+from wizesniff.sources.pasted import parse_pasted
+from wizesniff.sources.serial.recording import read_recording
+from wizesniff.sources.textlines import LineParser
+from wizesniff.vendors.dictionary import load_dictionary
+
+FINDINGS = Path(__file__).with_name("findings")
+"""Inputs that once crashed a target, named after it. The tests replay them."""
+
+_FROZEN = ROOT / "tests" / "frozen"
+_KEYS = KeyRing.load(FRAMES_KEYS)
+_SCRATCH = tempfile.TemporaryDirectory()
+_FRAMINGS = (Framing(), Framing("absent", "rewritten", 1), Framing("present", "kept", 0, True))
+_RADIOS = ("auto", "amber", "radiocrafts", "smartbrick")
+
+
+class Target(NamedTuple):
+    parse: Callable[[bytes], object]
+    seeds: list[bytes]
+
+    def run(self, data: bytes) -> None:
+        with suppress(WizesniffError):
+            self.parse(data)
+
+
+def _show(events: Iterable[Event]) -> None:
+    for frame in Decoder(_KEYS).frames(events):
+        orjson.dumps(frame.to_dict())
+        frame.summary(), frame.tree()
+        assert bytes(frame.packet) == frame.raw
+
+
+def _saved(data: bytes) -> Path:
+    path = Path(_SCRATCH.name, "input")
+    path.write_bytes(data)
+    return path
+
+
+def _frame(data: bytes) -> None:
+    # A good CRC opens the way to the layers behind it.
+    mended = [RawFrame(with_crc(bytes([len(data) + 1]) + data[1:]))] if 0 < len(data) < 254 else []
+    _show([RawFrame(data, framing=_FRAMINGS[len(data) % 3]), *mended])
+
+
+def _log(data: bytes) -> None:
+    parser = LineParser()
+    _show([*parser.feed(data[:50]), *parser.feed(data[50:]), *parser.finish()])
+    parse_pasted(data.decode(errors="replace"))
+
+
+def _serial(data: bytes) -> None:
+    options = SourceOptions(flags={"radio": _RADIOS[len(data) % len(_RADIOS)]})
+    _show(read_recording(io.BytesIO(data), "port", options))
+
+
+def _g3(data: bytes) -> None:
+    protocol, link_type = list(g3.SEEDS)[sum(data[:1]) % len(g3.SEEDS)]
+    _show(RawFrame(frame, protocol=protocol, link_type=link_type) for frame in data[1:].split(b"NEXT"))
+
+
+def _iq_header(data: bytes) -> None:
+    (sigmf.read_metadata if data.startswith(b"{") else wav.read_header)(io.BytesIO(data), "iq")
+
+
+def _wav() -> bytes:
+    with wave.open(stream := io.BytesIO(), "wb") as file:
+        file.setparams((2, 2, 250_000, 0, "NONE", ""))
+        file.writeframes(bytes(16))
+    return stream.getvalue()
+
+
+_HEX = CASES["read"]["hex"].encode()
+_BODY = vector("read")[1:-2]
+_CAPTURES = [path.read_bytes()[:1500] for path in (*_FROZEN.glob("*.pcapng"), VECTORS / "g3-interop.pcap")]
+
+TARGETS = {
+    "frames": Target(_frame, [frame for name in CASES for frame in (vector(name), vector(name)[:-2])]),
+    "logs": Target(
+        _log,
+        [
+            BENCH.read_bytes()[:400],
+            b"telegram=|_%s|+61\n" % _HEX,
+            b"T1;1;1;2023-09-14 14:21:41.000;23;27;12345678;0x%s\n" % _HEX,
+            b'{"time": "2026-03-02 10:00:00", "rssi": -3, "freq": 169.4, "codes": ["{232}%s"]}\n' % _HEX,
+            b'{"model": "Wireless-MBus", "mode": "C", "data": "%s"}\n' % _HEX,
+            b"time      : @0.1s\nmodel     : w\ncodes     : {232}%s\n" % _HEX,
+            b"[WIZE] Received: %s\n" % _HEX.upper(),
+            b"[1700000000.123]-->: [%s ]\n" % vector("read").hex(" ").encode(),
+            b"[10:00:00:123] [1700000000] [0x4B (-110.0 dBm)] [100] [UP] %s\n" % _HEX.upper(),
+            b"uint8_t f[] = {0x1c, 0x43, 0x87, 0x26};",
+            repr(vector("read")).encode(),
+        ],
+    ),
+    "captures": Target(
+        lambda data: _show(read_file(str(_saved(data)), SourceOptions())),
+        [*_CAPTURES, gzip.compress(_CAPTURES[0]), BENCH.read_text()[:300].encode("utf-16")],
+    ),
+    "serial": Target(
+        _serial,
+        [
+            (_FROZEN / "port-v1.jsonl").read_bytes()[:3000],
+            bytes([0x68, len(_BODY), *_BODY, 0x16, 0xFF, 3, len(_BODY), *_BODY, 0, 0x7E, 0, 0x80, 0x7E]),
+        ],
+    ),
+    "key_ring": Target(lambda data: KeyRing.load(_saved(data)), [BENCH_KEYS.read_bytes()]),
+    "dictionary": Target(
+        lambda data: load_dictionary(_saved(data)), [(_FROZEN / "dictionary-v1.csv").read_bytes()]
+    ),
+    "g3": Target(
+        _g3,
+        [
+            bytes([kind]) + b"NEXT".join(seeds[i : i + 2])
+            for kind, seeds in enumerate(g3.SEEDS.values())
+            for i in range(len(seeds))
+        ],
+    ),
+    "iq_headers": Target(
+        _iq_header,
+        [
+            _wav(),
+            b'{"global": {"core:datatype": "cu8", "core:sample_rate": 250000}, "captures": [{"core:sample_start": 0,'
+            b' "core:frequency": 169437500, "core:datetime": "2026-03-02T10:00:00Z"}]}',
+        ],
+    ),
+}
