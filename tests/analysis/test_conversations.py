@@ -22,10 +22,8 @@ from tests.analysis.air import (
 from tests.support import BENCH, BENCH_KEYS
 from wizesniff import KeyRing
 from wizesniff import layers as wize
-from wizesniff.analysis import conversations
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.heard import Heard
-from wizesniff.errors import WizesniffError
 from wizesniff.events import Gap, Radio, RawFrame
 from wizesniff.sources.hexlines import parse_line
 
@@ -312,15 +310,6 @@ class TestState:
         air.data(2)
         known = follow(Heard, air.frames)[-1].state.parameters
         assert (known["RF_DOWNLINK_CHANNEL"], known["PING_RX_DELAY"]) == (140, 20)
-
-
-def test_too_many_devices_are_refused(monkeypatch):
-    monkeypatch.setattr(conversations, "MAX_DEVICES", 2)
-    air = Air()
-    for serial in range(3):
-        air.data(1, serial=serial)
-    with pytest.raises(WizesniffError, match="over 2 devices"):
-        stats(air.frames)
 
 
 @settings(max_examples=150)

@@ -159,7 +159,7 @@ def test_learning_is_bounded(keys):
     assert wizesniff.decode(vector("read"), keys).checks["kmac"] == "ok"
 
 
-@given(st.binary(min_size=12, max_size=12), st.binary(max_size=256))
+@given(st.binary(min_size=12, max_size=12), st.binary(max_size=600))
 def test_our_ctr_is_the_librarys(nonce, data):
     expected = Cipher(algorithms.AES(A), modes.CTR(nonce + bytes(4))).encryptor().update(data)
     assert aes(A).ctr(nonce, data) == expected

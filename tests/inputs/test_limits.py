@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dissectors.wize.crc import with_crc
 from tests.inputs.samples import (
     BENCH_LINES,
     FRAME,
@@ -60,7 +61,7 @@ HOSTILE = {
 
 def cap_memory_and_time():
     resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
-    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+    resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 
 
 @pytest.mark.parametrize("name", HOSTILE)
@@ -88,6 +89,15 @@ def test_the_largest_key_ring_loads_under_a_memory_cap(tmp_path):
     result = run("read", BENCH, "--keys", path, preexec_fn=cap_memory_and_time)
     path.unlink()
     assert (result.returncode, len(result.stdout.splitlines())) == (0, 33)
+
+
+@pytest.mark.parametrize(("command", "limit"), [("stats", 100_000), ("check", 30_000)])
+def test_too_many_devices_are_refused_under_a_memory_cap(tmp_path, command, limit):
+    frames = (with_crc(FRAME[:4] + serial.to_bytes(4) + FRAME[8:-2]) for serial in range(limit + 1))
+    path = saved(tmp_path, "\n".join(frame.hex() for frame in frames).encode())
+    result = run(command, path, preexec_fn=cap_memory_and_time)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert f"over {limit:,} devices" in result.stderr
 
 
 def test_lines_made_to_slow_patterns_down(tmp_path):

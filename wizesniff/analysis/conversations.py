@@ -35,8 +35,8 @@ Happening = Heard | Exchange | Ping | Gap
 
 
 class TooManyDevicesError(WizesniffError):
-    def __init__(self) -> None:
-        super().__init__(f"the input has over {MAX_DEVICES:,} devices; give fewer files at a time")
+    def __init__(self, limit: int) -> None:
+        super().__init__(f"the input has over {limit:,} devices; give fewer files at a time")
 
 
 class Device:
@@ -166,7 +166,7 @@ class Conversations:
         device = self.devices.get(frame.device)
         if device is None and _proves_a_device(heard):
             if len(self.devices) >= MAX_DEVICES:
-                raise TooManyDevicesError
+                raise TooManyDevicesError(MAX_DEVICES)
             device = self.devices[frame.device] = Device(frame.device, self._gap_count)
         return device
 

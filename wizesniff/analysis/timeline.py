@@ -8,6 +8,7 @@ import pickle
 import sqlite3
 from array import array
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 from typing import Self
 from zlib import crc32
 
@@ -107,7 +108,8 @@ class Timeline:
     def _in_order(self) -> Iterator[_Row]:
         order = "rowid" if self._sorted else "place, rowid"
         try:
-            yield from self._store.execute(f"SELECT number, event FROM events ORDER BY {order}")
+            # A bare cursor would be closed with this generator, which may be after the store.
+            yield from chain(self._store.execute(f"SELECT number, event FROM events ORDER BY {order}"))
         except sqlite3.OperationalError as error:
             raise _no_room(error) from None
 

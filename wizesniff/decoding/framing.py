@@ -170,7 +170,7 @@ def _enciphered_again(data: bytes, keys: KeyRing) -> Settled | None:
     body = data[:-CRC_SIZE]
     layout = layout_of(body)
     index = layout.read(body[HEADER_SIZE:])["key_index"] if layout else IN_CLEAR
-    if layout is None or index == IN_CLEAR:
+    if layout is None or index == IN_CLEAR or len(data) > DOWNLOAD_LENGTH:
         return None
     for key in keys.kenc(device_name(read_llc(data)), index):
         restored = bytearray(body)

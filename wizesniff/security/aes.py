@@ -9,8 +9,11 @@ from dissectors.layer import xor
 
 KEY_SIZE = BLOCK_SIZE = 16
 
-# Joined by a nonce, row n gives the first n counter blocks.
-_COUNTERS = [[b"", *(index.to_bytes(4) for index in range(blocks))] for blocks in range(17)]
+
+@lru_cache(maxsize=32)
+def _counters(blocks: int) -> list[bytes]:
+    """Joined by a nonce, these give that many counter blocks."""
+    return [b"", *(index.to_bytes(4) for index in range(blocks))]
 
 
 class Aes:
@@ -28,8 +31,8 @@ class Aes:
         return context.finalize()
 
     def ctr(self, nonce: bytes, data: bytes) -> bytes:
-        """Enciphers or deciphers up to 256 bytes. The 12-byte nonce is followed by a counter from 0."""
-        return xor(data, self._encrypt(nonce.join(_COUNTERS[-(-len(data) // BLOCK_SIZE)])))
+        """Enciphers or deciphers. The 12-byte nonce is followed by a counter from 0."""
+        return xor(data, self._encrypt(nonce.join(_counters(-(-len(data) // BLOCK_SIZE)))))
 
 
 aes = lru_cache(maxsize=16_384)(Aes)

@@ -11,7 +11,7 @@ from wizesniff.analysis.conformance.result import Result
 from wizesniff.analysis.conformance.rules import RULES
 from wizesniff.analysis.conformance.screening import is_disguised, read_despite_ci
 from wizesniff.analysis.conformance.steps import STEPS, sum_up
-from wizesniff.analysis.conversations import MAX_DEVICES, Conversations, Happening, TooManyDevicesError
+from wizesniff.analysis.conversations import Conversations, Happening, TooManyDevicesError
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.heard import Heard
 from wizesniff.analysis.verdicts import Verdict
@@ -21,6 +21,9 @@ from wizesniff.events import Gap
 from wizesniff.frame import Frame
 from wizesniff.security.keyring import KeyRing
 from wizesniff.text import counted
+
+MAX_DEVICES = 30_000
+"""At about 40 KB each."""
 
 Item = Frame | Gap | Setting | Verdict
 """The last two come from a driver run: what it set, and a failure that only it can know of."""
@@ -102,7 +105,7 @@ class _Suite:
     def _hearing(self, device: str) -> Hearing:
         if device not in self._hearings:
             if len(self._hearings) >= MAX_DEVICES:
-                raise TooManyDevicesError
+                raise TooManyDevicesError(MAX_DEVICES)
             self._hearings[device] = Hearing(device, self._capture)
         return self._hearings[device]
 
