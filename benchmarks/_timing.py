@@ -9,12 +9,12 @@ from pathlib import Path
 WIZESNIFF = str(Path(sys.executable).with_name("wizesniff"))
 
 
-def wall_seconds(*arguments: object, runs: int = 7) -> float:
+def wall_seconds(*arguments: object, program: str = WIZESNIFF, runs: int = 7) -> float:
     """The fastest of several runs of the command."""
     times = []
     for _ in range(runs):
         start = time.perf_counter()
-        subprocess.run([WIZESNIFF, *map(str, arguments)], capture_output=True, check=True)
+        subprocess.run([program, *map(str, arguments)], capture_output=True, check=True)
         times.append(time.perf_counter() - start)
     return min(times)
 
