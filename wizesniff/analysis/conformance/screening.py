@@ -50,5 +50,6 @@ def is_disguised(heard: Heard, data: Heard | None) -> bool:
             return True
     if data is None or not on_time(data, heard):
         return False
-    carries_on = signed(heard.pres["counter"] - data.pres["counter"]) in (0, 1)
+    # A DATA frame that was cut short has no counter.
+    carries_on = data.counter is None or signed(heard.pres["counter"] - data.counter) in (0, 1)
     return not (heard.flow == "DATA" and carries_on and channel_of(heard) == channel_of(data))
