@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from wizesniff.wireshark import tshark
+
 ROOT = Path(__file__).parent.parent
 VECTORS = ROOT / "tests" / "vectors"
 CAPTURES = ROOT / "captures"
@@ -33,6 +35,12 @@ def program(name):
     if path is None:
         missing(f"{name} is not installed; `make test` says how to get it")
     return path
+
+
+def need_tshark():
+    """One that will run our Lua."""
+    if obstacle := tshark.find(program("tshark")).obstacle():
+        missing(obstacle)
 
 
 def cases(path):

@@ -31,6 +31,7 @@ class Frame(ABC):
     """One frame: its bytes, what could be verified, and its fields."""
 
     __slots__ = (
+        "_packet",
         "checks",
         "device",
         "kind",
@@ -56,6 +57,7 @@ class Frame(ABC):
     plaintext: bytes | None
     problems: list[Problem]
     show_keys: bool
+    _packet: Packet | None
 
     @property
     def time(self) -> datetime | None:
@@ -63,9 +65,16 @@ class Frame(ABC):
         return None if self.timestamp is None else datetime.fromtimestamp(self.timestamp, UTC)
 
     @property
-    @abstractmethod
     def packet(self) -> Packet:
         """The Scapy layers. `bytes(frame.packet) == frame.raw`."""
+        if self._packet is None:
+            self._packet = self._layers()
+            if self.timestamp is not None:
+                self._packet.time = self.timestamp
+        return self._packet
+
+    @abstractmethod
+    def _layers(self) -> Packet: ...
 
     @abstractmethod
     def to_dict(self, show_keys: bool | None = None) -> dict[str, Any]:

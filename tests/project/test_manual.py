@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 from scripts import field_reference, rule_table
-from tests.support import CAPTURES, ROOT, WIZESNIFF, missing, program
-from wizesniff.wireshark import tshark
+from tests.support import CAPTURES, ROOT, WIZESNIFF, need_tshark
 
 PAGES = sorted([ROOT / "README.md", *CAPTURES.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 
@@ -32,8 +31,8 @@ def name(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=name)
 def test_examples_run(page, tmp_path):
-    if page.stem == "wireshark" and (obstacle := tshark.find(program("tshark")).obstacle()):
-        missing(obstacle)
+    if page.stem == "wireshark":
+        need_tshark()
     shutil.copytree(CAPTURES, tmp_path / "captures")
     path = f"{Path(WIZESNIFF).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "HOME": str(tmp_path)}

@@ -7,11 +7,10 @@ import subprocess
 import pytest
 
 import wizesniff
-from tests.support import CAPTURES, ROOT, WIZESNIFF, missing, program
+from tests.support import CAPTURES, ROOT, WIZESNIFF, need_tshark
 from tests.terminal import on_terminal
 from wizesniff.g3.keys import long_term_keys, psk_from_password
 from wizesniff.layers import CommandAnnDownload, CommandWriteKey, LLCExchange, PresExchange
-from wizesniff.wireshark import tshark
 
 PASSWORD = "H7T4MBD93RFY"
 IN_CLEAR = b"qzjxkvwpQZJXKVWP"
@@ -140,8 +139,7 @@ def test_no_key_shows(tmp_path, ring, exposed):
 
 
 def test_no_key_shows_in_wireshark(ring):
-    if obstacle := tshark.find(program("tshark")).obstacle():
-        missing(obstacle)
+    need_tshark()
     carried = set(carried_keys(DEMO, ring=ring))
     command = (
         "tshark",

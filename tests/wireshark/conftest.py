@@ -3,16 +3,12 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import missing, program
-from wizesniff.wireshark import tshark
+from tests.support import need_tshark
 
 
 @pytest.fixture(scope="session")
 def usable_tshark():
-    found = tshark.find(program("tshark"))
-    if found.obstacle():
-        missing(found.obstacle())
-    return found
+    need_tshark()
 
 
 @pytest.fixture(autouse=True)

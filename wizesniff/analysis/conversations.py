@@ -20,9 +20,9 @@ from wizesniff.analysis.exchanges import (
     state_after,
 )
 from wizesniff.analysis.heard import NEW_STEPS, Heard, delay, seconds_between
+from wizesniff.analysis.limits import refuse_over
 from wizesniff.analysis.state import PING_PARAMETERS, UNKNOWN_STATE
 from wizesniff.decoding.wize_frame import WizeFrame
-from wizesniff.errors import WizesniffError
 from wizesniff.events import Gap
 from wizesniff.frame import Frame
 
@@ -32,11 +32,6 @@ _LATE_PONG_S, _ON_TIME_S = 30, 0.6
 _MAYBE_THE_RESPONSE = "frame {} may be the response, damaged"
 
 Happening = Heard | Exchange | Ping | Gap
-
-
-class TooManyDevicesError(WizesniffError):
-    def __init__(self, limit: int) -> None:
-        super().__init__(f"the input has over {limit:,} devices; give fewer files at a time")
 
 
 class Device:
@@ -165,8 +160,7 @@ class Conversations:
             return None
         device = self.devices.get(frame.device)
         if device is None and _proves_a_device(heard):
-            if len(self.devices) >= MAX_DEVICES:
-                raise TooManyDevicesError(MAX_DEVICES)
+            refuse_over(len(self.devices) + 1, MAX_DEVICES, "devices")
             device = self.devices[frame.device] = Device(frame.device, self._gap_count)
         return device
 

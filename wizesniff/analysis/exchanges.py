@@ -85,8 +85,8 @@ def response_wait_s(command: Heard, unknown_s: int) -> float:
 def state_after(exchange: Exchange, state: State) -> State:
     """A write takes effect with its response. One whose outcome was not heard leaves its parameters unknown."""
     command, response = exchange.command, exchange.response
-    answer = response.app if response and response.believed and _is_plain(response) else {}
-    asked = command.app if command and command.believed and _is_plain(command) else {}
+    answer = response.app if response and response.believed and response.whole else {}
+    asked = command.app if command and command.believed and command.whole else {}
     if "sw_version" in answer and answer["sw_version"] != state.sw_version:
         state = state.doubting(["VERS_FW_TRX", "DATEHOUR_LAST_UPDATE"])._replace(
             sw_version=answer["sw_version"]
@@ -122,9 +122,3 @@ def state_after(exchange: Exchange, state: State) -> State:
     if command_id is not None and command_id != WRITEPARAMETERS:
         return state
     return state.doubting()
-
-
-def _is_plain(heard: Heard) -> bool:
-    """Its message was read, and every value in it is whole."""
-    cut = any(problem.code == "parameter_cut" for problem in heard.frame.problems)
-    return heard.frame.checks.get("kenc") != "bad" and not cut

@@ -14,8 +14,8 @@ from dissectors.wize.pres import KCHG_INDEX, PresExchange
 from wizesniff.analysis.conversations import Conversations
 from wizesniff.analysis.exchanges import Exchange
 from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.limits import refuse_over
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.errors import WizesniffError
 from wizesniff.events import Gap, RawFrame
 from wizesniff.frame import Frame
 from wizesniff.security.keyring import MAX_KEYS_PER_ID, KeyRing
@@ -165,8 +165,8 @@ class Downloads:
         block = blocks.setdefault(sent, _Block(heard.pres["block"], repaired))
         block.repaired &= repaired
         block.heard_after.add(images[-1] if images else None)
-        _limit(self._block_count, MAX_BLOCKS, "different blocks")
-        _limit(len(self._blocks), MAX_DOWNLOADS, "downloads")
+        refuse_over(self._block_count, MAX_BLOCKS, "different blocks")
+        refuse_over(len(self._blocks), MAX_DOWNLOADS, "downloads")
 
     def _note_command(self, heard: Heard) -> None:
         frame = heard.frame
@@ -183,9 +183,9 @@ class Downloads:
         if not any(code == 0 for code in image.answers.values()):
             image.announcement = {name: app[name] for name in ANNOUNCED_FIELDS}
         image.klogs.add(bytes.fromhex(app["klog"]))
-        _limit(len(self._images), MAX_DOWNLOADS, "downloads")
-        _limit(len(images), MAX_IMAGES_PER_ID, f"images for download {image.name}")
-        _limit(len(image.klogs), MAX_KEYS_PER_ID, f"Klogs for download {image.name}")
+        refuse_over(len(self._images), MAX_DOWNLOADS, "downloads")
+        refuse_over(len(images), MAX_IMAGES_PER_ID, f"images for download {image.name}")
+        refuse_over(len(image.klogs), MAX_KEYS_PER_ID, f"Klogs for download {image.name}")
 
     def _note_answer(self, exchange: Exchange) -> None:
         command, response = exchange.command, exchange.response
@@ -224,8 +224,3 @@ class Downloads:
 def _announces(heard: Heard) -> bool:
     kenc = heard.frame.checks.get("kenc")
     return heard.frame.app_layer is CommandAnnDownload and (kenc == "ok" or heard.flawless)
-
-
-def _limit(count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise WizesniffError(f"the input has over {limit:,} {what}; give fewer files at a time")

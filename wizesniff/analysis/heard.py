@@ -87,6 +87,12 @@ class Heard:
         return self.believed and "bad" not in self.frame.checks.values()
 
     @property
+    def whole(self) -> bool:
+        """Its message is not refuted, and every value in it is whole."""
+        cut = any(problem.code == "parameter_cut" for problem in self.frame.problems)
+        return self.frame.checks.get("kenc") != "bad" and not cut
+
+    @property
     def body(self) -> bytes:
         """The bytes that every receiver keeps."""
         raw = self.frame.raw

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wizesniff.cli import options
+from wizesniff.cli.numbers import positive
 from wizesniff.errors import WizesniffError
 
 if TYPE_CHECKING:
@@ -44,13 +45,13 @@ def add(parser: argparse.ArgumentParser) -> None:
         help="for the driver's constructor",
     )
     add("--listen", dest="source", metavar="SOURCE", help="the receiver, as for live")
-    add("--baud", metavar="RATE", type=options.positive(int), help="of a serial receiver")
-    add("--gain", metavar="DB", type=options.positive(float), help="of an RTL-SDR; fix it to compare levels")
-    add("--wait", metavar="S", type=options.positive(float), help=f"after each trigger (default: {WAIT_S})")
+    add("--baud", metavar="RATE", type=positive(int), help="of a serial receiver")
+    add("--gain", metavar="DB", type=positive(float), help="of an RTL-SDR; fix it to compare levels")
+    add("--wait", metavar="S", type=positive(float), help=f"after each trigger (default: {WAIT_S})")
     add(
         "--linger",
         metavar="S",
-        type=options.positive(float),
+        type=positive(float),
         nargs="?",
         const=math.inf,
         help="then listen on, for S or until Ctrl-C",

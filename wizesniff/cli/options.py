@@ -3,33 +3,18 @@
 from __future__ import annotations
 
 import argparse
-import math
 import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from wizesniff.cli import sdr_options, serial_options
+from wizesniff.cli.numbers import positive
 from wizesniff.phy import CHANNELS, MODULATIONS, modulation_named
 from wizesniff.source_options import SourceOptions
 
 if TYPE_CHECKING:
     from wizesniff.decoding.decoder import Decoder
     from wizesniff.security.keyring import KeyRing
-
-
-def positive(convert: Callable[[str], Any]) -> Callable[[str], Any]:
-    """An argparse type: `positive(int)`."""
-
-    def parse(text: str) -> Any:
-        try:
-            if 0 < convert(text) < math.inf:
-                return convert(text)
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (convert is int)}number above 0")
-
-    return parse
 
 
 def modulation(text: str) -> str:

@@ -1,8 +1,8 @@
 """The options of the software receiver, which `live` and every command that reads files share."""
 
 import argparse
-import math
 
+from wizesniff.cli.numbers import within
 from wizesniff.sdr import naming
 
 _MOST_PPM = 1000
@@ -31,7 +31,11 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
     )
     if live:
         group.add_argument("--gain", type=_gain, metavar="DB", help="tuner gain, or auto (the default)")
-    group.add_argument("--ppm", type=_ppm, help="the error of the dongle's crystal, as for rtl_sdr -p")
+    group.add_argument(
+        "--ppm",
+        type=within(-_MOST_PPM, _MOST_PPM),
+        help="the error of the dongle's crystal, as for rtl_sdr -p",
+    )
     group.add_argument(
         "--show-bad-crc",
         action="store_true",
@@ -56,18 +60,4 @@ def center(text: str) -> float:
 
 
 def _gain(text: str) -> float | None:
-    return None if text.lower() == "auto" else _number(text, 0, _MOST_GAIN_DB)
-
-
-def _ppm(text: str) -> float:
-    return _number(text, -_MOST_PPM, _MOST_PPM)
-
-
-def _number(text: str, lowest: int, highest: int) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not lowest <= value <= highest:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from {lowest} to {highest}")
-    return value
+    return None if text.lower() == "auto" else within(0, _MOST_GAIN_DB)(text)

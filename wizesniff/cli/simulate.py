@@ -14,7 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wizesniff.cli import options, sdr_options
+from wizesniff.cli import sdr_options
+from wizesniff.cli.numbers import positive, within
 from wizesniff.errors import WizesniffError
 from wizesniff.sdr.naming import kind_of
 from wizesniff.simulate.faults import Fault, check_fault_names
@@ -50,16 +51,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     traffic(
         "--devices",
         metavar="N",
-        type=options.positive(int),
+        type=positive(int),
         help=f"in the fleet (default: {DEFAULT_DEVICES})",
     )
-    traffic("--days", metavar="D", type=options.positive(float), help="how long to run (demo and fleet: 1)")
-    traffic("--count", metavar="N", type=options.positive(int), help="run until N frames are written")
+    traffic("--days", metavar="D", type=positive(float), help="how long to run (demo and fleet: 1)")
+    traffic("--count", metavar="N", type=positive(int), help="run until N frames are written")
     traffic("--start", metavar="TIME", type=_time, help="ISO 8601 or now (default: 2026-03-02T08:00Z)")
     traffic(
         "--loss",
         metavar="SHARE",
-        type=_within(0, 0.99),
+        type=within(0, 0.99),
         help="of frames that the sniffer misses, such as 0.1",
     )
     traffic("--fault", metavar="NAME", action="append", default=[], help="a fault to have; may be repeated")
@@ -73,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     iq = parser.add_argument_group("IQ output").add_argument
     iq("--sample-rate", metavar="RATE", type=sdr_options.sample_rate, help="default: from the name, or 250k")
     iq("--center", metavar="FREQ", type=sdr_options.center, help="default: from the name, or 169.4375M")
-    iq("--ebn0", metavar="DB", type=_within(-20, 80), help="Eb/N0 of every frame (default: 25)")
+    iq("--ebn0", metavar="DB", type=within(-20, 80), help="Eb/N0 of every frame (default: 25)")
     iq("--keep-silences", action="store_true", default=None, help="at 250k, 1.8 GB an hour or more")
 
 
@@ -192,13 +193,3 @@ def _time(text: str) -> float:
     if moment is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 2026-03-02T08:00Z, or now")
     return moment
-
-
-def _within(lowest: float, highest: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        with suppress(ValueError):
-            if lowest <= float(text) <= highest:
-                return float(text)
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from {lowest} to {highest}")
-
-    return parse

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from wizesniff import mqtt
 from wizesniff.cli import options
+from wizesniff.cli.numbers import positive
 from wizesniff.errors import WizesniffError
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
         "--rotate-time", metavar="TIME", type=_period, help="start a new -w file each 1h, 1d..."
     )
     group.add_argument(
-        "--keep-files", metavar="N", type=options.positive(int), help="delete all but the newest N of them"
+        "--keep-files", metavar="N", type=positive(int), help="delete all but the newest N of them"
     )
     if live:
         group.add_argument(
@@ -46,7 +47,7 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
     group.add_argument(
         "--mqtt-queue",
         metavar="N",
-        type=options.positive(int),
+        type=positive(int),
         default=MQTT_QUEUE,
         help=f"records that may wait for the broker (default: {MQTT_QUEUE})",
     )

@@ -29,7 +29,7 @@ _CRC_ABSENT, _CRC_PRESENT = Framing("absent"), Framing("present")
 class WizeFrame(Frame):
     """`llc`, `pres` and `app` are the record's objects of those names, or None."""
 
-    __slots__ = ("_dictionary", "_packet", "app", "app_layer", "llc", "pres", "repaired", "vendor_packet")
+    __slots__ = ("_dictionary", "app", "app_layer", "llc", "pres", "repaired", "vendor_packet")
 
     def __init__(
         self, number: int, heard: RawFrame, raw: bytes, problems: list[Problem], dictionary: Dictionary
@@ -43,7 +43,7 @@ class WizeFrame(Frame):
         self.app_layer: type[Message] | None = None
         self.repaired: bytes | None = None
         self.vendor_packet: Packet | None = None
-        self._packet: Packet | None = None
+        self._packet = None
 
     def mask_message_key(self) -> None:
         """Masks the key fields of `app`, and the same bytes of `plaintext`."""
@@ -110,14 +110,6 @@ class WizeFrame(Frame):
         if self.app_layer in (CommandWriteParameters, ResponseReadParameters):
             return f"{words} {', '.join(Parameter.describe(each, self._dictionary) for each in app['parameters'])}"
         return f"{words} {self.app_layer.describe(app)}".rstrip()
-
-    @property
-    def packet(self) -> Packet:
-        if self._packet is None:
-            self._packet = self._layers()
-            if self.timestamp is not None:
-                self._packet.time = self.timestamp
-        return self._packet
 
     def _layers(self) -> Packet:
         raw = bytes(self.raw)

@@ -34,7 +34,6 @@ class G3Frame(Frame):
 
     __slots__ = (
         "_heard",
-        "_packet",
         "copy_of",
         "end",
         "reassembled",
@@ -63,7 +62,7 @@ class G3Frame(Frame):
         """The message that this frame's segment or fragment completes."""
         self.end: Layer | None = None
         self._heard = heard
-        self._packet: Packet | None = None
+        self._packet = None
 
     @property
     def damaged(self) -> bool:
@@ -138,13 +137,8 @@ class G3Frame(Frame):
             words.append(f"({how} frame {self.copy_of})")
         return " ".join(filter(None, words))
 
-    @property
-    def packet(self) -> Packet:
-        if self._packet is None:
-            self._packet = stack(self.views, self.end, isinstance(self.raw, BytesWithKey))
-            if self.timestamp is not None:
-                self._packet.time = self.timestamp
-        return self._packet
+    def _layers(self) -> Packet:
+        return stack(self.views, self.end, isinstance(self.raw, BytesWithKey))
 
     def tree(self) -> list[Node]:
         return tree(self.views, self.end, isinstance(self.raw, BytesWithKey), self.show_keys)

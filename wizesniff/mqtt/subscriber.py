@@ -5,8 +5,7 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
-from queue import Empty, Full, Queue
+from queue import Empty, Queue
 from typing import TYPE_CHECKING, Any
 
 from dissectors.wize.capture import ReceiverField
@@ -14,6 +13,7 @@ from dissectors.wize.crc import frame_crc_ok
 from dissectors.wize.llc import HEADER_SIZE, is_download
 from wizesniff.errors import WizesniffError
 from wizesniff.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, RawFrame, Skipped
+from wizesniff.handover import hand_over
 from wizesniff.mqtt.broker import Broker
 from wizesniff.mqtt.link import Link, Refusal
 from wizesniff.sources.textlines import LineParser, json_frames
@@ -114,7 +114,4 @@ class _Subscriber(Link):
             arrival = (message.topic, payload, time.time())
         except UnicodeDecodeError:
             arrival = ("", payload, time.time())
-        while not self._stopping.is_set():
-            with suppress(Full):
-                self.arrivals.put(arrival, timeout=IDLE_PERIOD_S)
-                break
+        hand_over(self.arrivals, arrival, self._stopping)

@@ -6,13 +6,11 @@ import numpy as np
 
 from dissectors.wize import reed_solomon
 from dissectors.wize.crc import ends_in_crc, format_a_crc_ok, format_a_size, frame_crc_ok, is_format_a
+from dissectors.wize.llc import DOWNLOAD_LENGTH, DOWNLOAD_SIZE, MAX_EXCHANGE_LENGTH
 from wizesniff.sdr.demodulator import Decisions
 
-DOWNLOAD_SIZE = 1 + reed_solomon.CODE_SIZE
 SHORTEST = 12
 """L-field, link header and CRC."""
-
-_LONGEST_EXCHANGE = 127
 
 # The CRC cannot see two wrong bits that are a multiple of this far apart.
 _BLIND_DISTANCE = 151
@@ -36,7 +34,11 @@ def sizes(length_field: int, format_a: bool) -> tuple[int, ...]:
     if format_a:
         return (max(format_a_size(length_field), SHORTEST),)
     # The L-field of a download frame is outside its code, so any value above 127 may be one.
-    return (size, DOWNLOAD_SIZE) if _LONGEST_EXCHANGE < length_field < 0xFF else (max(size, SHORTEST),)
+    return (
+        (size, DOWNLOAD_SIZE)
+        if MAX_EXCHANGE_LENGTH < length_field < DOWNLOAD_LENGTH
+        else (max(size, SHORTEST),)
+    )
 
 
 def judge(decisions: Decisions, format_a: bool, *, mend: bool = False) -> tuple[bytes, Verdict]:

@@ -4,11 +4,11 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
 from functools import partial
 
 from wizesniff.errors import WizesniffError
 from wizesniff.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, Status
+from wizesniff.handover import hand_over
 from wizesniff.sdr import links, naming
 from wizesniff.sdr.links import Link, LinkError, Tuning
 from wizesniff.sdr.reporter import Reporter
@@ -62,11 +62,7 @@ class _Pump:
             self._put(error)
 
     def _put(self, item: bytes | LinkError) -> None:
-        arrival = time.monotonic()
-        while not self._stopped.is_set():
-            with suppress(queue.Full):
-                return self._queue.put((item, arrival), timeout=IDLE_PERIOD_S)
-        return None
+        hand_over(self._queue, (item, time.monotonic()), self._stopped)
 
 
 class _Listener:

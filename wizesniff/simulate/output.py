@@ -11,14 +11,13 @@ from wizesniff.events import RawFrame
 from wizesniff.simulate.keys import LABEL
 from wizesniff.simulate.pacing import paced
 from wizesniff.simulate.terminal import PseudoTerminal
-from wizesniff.sinks.capture import STANDARD_OUTPUT
+from wizesniff.sinks.capture import STANDARD_OUTPUT, refuse_terminal
 from wizesniff.sinks.pcapng import PcapngWriter
 from wizesniff.sources.hexlines import format_line
 
 
 def write_capture(path: Path, frames: Iterable[RawFrame], *, pace: bool = False) -> None:
-    if path == STANDARD_OUTPUT and sys.stdout.isatty():
-        raise WizesniffError("-w - would write a capture to the terminal; pipe it somewhere, or name a file")
+    refuse_terminal(path)
     with _opened(path) as file:
         writer = PcapngWriter(file)
         for frame in _flushing(frames, file) if pace else frames:

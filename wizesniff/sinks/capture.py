@@ -34,15 +34,17 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[str | Path | None]) -> No
         raise WizesniffError(f"{output} is also an input, and writing would destroy it; use another name")
 
 
+def refuse_terminal(output: Path) -> None:
+    if output == STANDARD_OUTPUT and sys.stdout.isatty():
+        raise WizesniffError("-w - would write a capture to the terminal; pipe it somewhere, or name a file")
+
+
 class CaptureSink(Sink):
     """Opens its file only once the source works, so that a mistyped input costs no earlier capture."""
 
     def __init__(self, path: Path, *, live: bool = False) -> None:
         """A live capture ends by noting when it listened."""
-        if path == STANDARD_OUTPUT and sys.stdout.isatty():
-            raise WizesniffError(
-                "-w - would write a capture to the terminal; pipe it somewhere, or name a file"
-            )
+        refuse_terminal(path)
         if path.suffix.lower() == ".gz":
             raise WizesniffError(
                 f"-w does not pack, so that a cut capture stays whole; use {path.with_suffix('')}"

@@ -7,13 +7,13 @@ import sys
 import threading
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 from pathlib import Path
-from queue import Empty, Full, Queue
+from queue import Empty, Queue
 from typing import Any
 
 from wizesniff.errors import WizesniffError
 from wizesniff.events import IDLE_PERIOD_S
+from wizesniff.handover import hand_over
 
 PIECE = 64 * 1024
 GZIP_MAGIC = b"\x1f\x8b\x08"
@@ -45,12 +45,6 @@ def _as_they_come(source: str | int) -> Pieces:
     arrived: Queue[bytes | OSError] = Queue(maxsize=4)
     unwanted = threading.Event()
 
-    def hand_over(item: bytes | OSError) -> None:
-        while not unwanted.is_set():
-            with suppress(Full):
-                return arrived.put(item, timeout=IDLE_PERIOD_S)
-        return None
-
     def wait_for_bytes() -> None:
         try:
             with io.FileIO(source, closefd=isinstance(source, str)) as file:
@@ -58,10 +52,10 @@ def _as_they_come(source: str | int) -> Pieces:
                     if piece is None:  # Whoever shares the pipe has made it non-blocking.
                         unwanted.wait(0.01)
                     else:
-                        hand_over(piece)
+                        hand_over(arrived, piece, unwanted)
         except OSError as error:
-            hand_over(error)
-        hand_over(b"")
+            hand_over(arrived, error, unwanted)
+        hand_over(arrived, b"", unwanted)
 
     threading.Thread(target=wait_for_bytes, name="wizesniff input", daemon=True).start()
     try:

@@ -11,9 +11,10 @@ from wizesniff.analysis.conformance.result import Result
 from wizesniff.analysis.conformance.rules import RULES
 from wizesniff.analysis.conformance.screening import is_disguised, read_despite_ci
 from wizesniff.analysis.conformance.steps import STEPS, sum_up
-from wizesniff.analysis.conversations import Conversations, Happening, TooManyDevicesError
+from wizesniff.analysis.conversations import Conversations, Happening
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.limits import refuse_over
 from wizesniff.analysis.verdicts import Verdict
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.wize_frame import WizeFrame
@@ -104,8 +105,7 @@ class _Suite:
 
     def _hearing(self, device: str) -> Hearing:
         if device not in self._hearings:
-            if len(self._hearings) >= MAX_DEVICES:
-                raise TooManyDevicesError(MAX_DEVICES)
+            refuse_over(len(self._hearings) + 1, MAX_DEVICES, "devices")
             self._hearings[device] = Hearing(device, self._capture)
         return self._hearings[device]
 

@@ -13,7 +13,6 @@ from dissectors.wize.commands import (
 )
 from dissectors.wize.pres import CI_WIZE, KCHG_INDEX
 from wizesniff.analysis.conformance.evidence import (
-    has_problem,
     intact,
     is_well_formed,
     kmac_of,
@@ -52,9 +51,9 @@ class Trial:
         self.faults = frozenset(_faults(command, self.data, on_network.pres.get("network_id"), keys))
         self.certain = self.prompt and self.response is not None and self.response.step != "resent"
         """The response is to this very command, not to one that was missed."""
-        self.asked: Record = command.app if not self.faults and _is_whole(command) else {}
+        self.asked: Record = command.app if not self.faults and command.whole else {}
         """Empty unless the command is sound and deciphered."""
-        reply = self.response.app if self.response and _is_whole(self.response) else {}
+        reply = self.response.app if self.response and self.response.whole else {}
         same_id = bool(self.asked) and reply.get("command_id") == self.command_id
         self.answer: Record = reply if same_id else {}
 
@@ -105,10 +104,6 @@ class Trial:
 
 def values(message: Record) -> dict[str, Any]:
     return {each["name"]: each["value"] for each in message.get("parameters", ()) if each["name"]}
-
-
-def _is_whole(heard: Heard) -> bool:
-    return heard.frame.checks["kenc"] != "bad" and not has_problem(heard, "parameter_cut")
 
 
 def _faults(command: Heard, data: Heard | None, network: int | None, keys: KeyRing) -> set[Fault]:

@@ -14,15 +14,14 @@ from wizesniff.analysis.timeline import Timeline
 from wizesniff.events import Gap
 
 
-def write_html(result: Result, path: Path, timeline: Timeline | None) -> None:
-    """`timeline` is the one that was judged. Without it the report has verdicts, but no evidence."""
+def write_html(result: Result, path: Path, timeline: Timeline) -> None:
+    """`timeline` is the one that was judged."""
     overview = Overview(result)
     dossiers = {
         device: Dossier(device, verdicts, overview.detailed_steps[device])
         for device, verdicts in overview.detailed.items()
     }
-    if timeline:
-        _fill(dossiers, timeline)
+    _fill(dossiers, timeline)
     write_page(
         path,
         "wize.html",
