@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks._timing import WIZESNIFF, Targets
 from dissectors.wize.crc import with_crc
-from wizesniff.events import Radio, RawFrame
+from wizesniff.core.events import Radio, RawFrame
 from wizesniff.layers import Data, LLCExchange, PresExchange
 from wizesniff.security.hashes import exchange_hashes
 from wizesniff.sources.hexlines import format_line

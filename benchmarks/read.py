@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.cmac import CMAC
 from benchmarks._timing import Targets, cpu_seconds
 from dissectors.wize.crc import with_crc
 from wizesniff import KeyRing
-from wizesniff.events import Radio, RawFrame
+from wizesniff.core.events import Radio, RawFrame
 from wizesniff.layers import Data, LLCExchange, PresExchange
 from wizesniff.security.hashes import exchange_hashes
 from wizesniff.sources.hexlines import format_line

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks._timing import Targets
 from tests.sdr import scenes
-from wizesniff.phy import BIT_RATES, MODULATIONS
+from wizesniff.core.phy import BIT_RATES, MODULATIONS
 from wizesniff.sdr.modulator import amplitude_for, render
 
 FRAMES = 60

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks._timing import Targets
 from tests.sdr import scenes
-from wizesniff.phy import CHANNELS, MODULATIONS
+from wizesniff.core.phy import CHANNELS, MODULATIONS
 from wizesniff.sdr.modulator import Transmission, render
 
 TARGETS_DB = {"WM2400": 15, "WM4800": 15, "WM6400": 18}

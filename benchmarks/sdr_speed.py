@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks._timing import WIZESNIFF, Targets
 from tests.sdr import scenes
-from wizesniff.phy import MODULATIONS
+from wizesniff.core.phy import MODULATIONS
 from wizesniff.sdr.modulator import render
 
 MOST_MB = 300

@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 
 from benchmarks._timing import Targets
-from wizesniff.events import RawFrame
-from wizesniff.simulate.scenarios import simulate
+from wizesniff.core.events import RawFrame
+from wizesniff.simulate.wize.scenarios import simulate
 from wizesniff.sinks.pcapng import PcapngWriter
 from wizesniff.wireshark import tshark
 from wizesniff.wireshark.plugin import PLUGIN

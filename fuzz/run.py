@@ -12,7 +12,7 @@ import atheris
 def fuzz(name: str, seconds: int, corpus: Path) -> None:
     """Never returns: libFuzzer ends the process."""
     with atheris.instrument_imports(include=["wizesniff", "dissectors"]):
-        import wizesniff.g3.decoder  # noqa: F401
+        import wizesniff.decoding.g3.decoder  # noqa: F401
         from fuzz.targets import FINDINGS, TARGETS
 
     for number, seed in enumerate(TARGETS[name].seeds):

@@ -12,18 +12,18 @@ from typing import NamedTuple
 import orjson
 
 from dissectors.wize.crc import with_crc
-from tests.g3 import test_fuzz as g3
+from tests.decoding.g3 import test_fuzz as g3
 from tests.support import BENCH, BENCH_KEYS, CASES, FRAMES_KEYS, ROOT, VECTORS, vector
 from wizesniff import KeyRing, WizesniffError
+from wizesniff.core.events import Event, Framing, RawFrame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.events import Event, Framing, RawFrame
-from wizesniff.sdr import sigmf, wav
-from wizesniff.source_options import SourceOptions
+from wizesniff.decoding.vendors.dictionary import load_dictionary
 from wizesniff.sources.files import read_file
+from wizesniff.sources.iq import sigmf, wav
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.pasted import parse_pasted
 from wizesniff.sources.serial.recording import read_recording
 from wizesniff.sources.textlines import LineParser
-from wizesniff.vendors.dictionary import load_dictionary
 
 FINDINGS = Path(__file__).with_name("findings")
 """Inputs that once crashed a target, named after it. The tests replay them."""

@@ -11,7 +11,7 @@ from dissectors.wize.commands import COMMANDS
 from dissectors.wize.install import Pong
 from dissectors.wize.parameters import PARAMETERS, ClockDrift, Definition
 from dissectors.wize.responses import ERRORS
-from wizesniff.decoding.problems import TEXTS
+from wizesniff.decoding.wize.problems import TEXTS
 
 PAGE = Path(__file__).parent.parent / "docs" / "fields.md"
 

@@ -3,8 +3,8 @@
 import re
 
 from scripts import field_reference
-from wizesniff.analysis.conformance.rule import Manual, Rule
-from wizesniff.analysis.conformance.rules import RULES
+from wizesniff.conformance.wize.rule import Manual, Rule
+from wizesniff.conformance.wize.rules import RULES
 
 PAGE = field_reference.PAGE.with_name("conformance.md")
 

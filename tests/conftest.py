@@ -1,7 +1,11 @@
 import os
 import signal
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support import FRAMES_KEYS
+from wizesniff import KeyRing
 
 # Seeded, so that CI is repeatable; and with no clock in the verdict.
 settings.register_profile(
@@ -14,3 +18,8 @@ for name in ("WIZESNIFF_KEYS", "WIZESNIFF_ROUTE_B_PASSWORD"):
 
 # A shell's background job ignores Ctrl-C, and so would each command that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def keys():
+    return KeyRing.load(FRAMES_KEYS)

@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wizesniff.api import decode, read
-    from wizesniff.errors import WizesniffError
-    from wizesniff.frame import Frame
+    from wizesniff.api.frames import decode, read
+    from wizesniff.core.errors import WizesniffError
+    from wizesniff.core.frame import Frame
+    from wizesniff.decoding.vendors.applications import register_application
     from wizesniff.security.keyring import KeyRing
     from wizesniff.security.sealing import seal
-    from wizesniff.vendors.applications import register_application
     from wizesniff.wireshark.scripting import pyshark_capture
 
 __version__ = "0.1.0"
@@ -30,13 +30,13 @@ __all__ = [
 
 # Imported on first use, so that `--help` and Wireshark's queries do not wait for Scapy.
 _HOMES = {
-    "Frame": "frame",
+    "Frame": "core.frame",
     "KeyRing": "security.keyring",
-    "WizesniffError": "errors",
-    "decode": "api",
+    "WizesniffError": "core.errors",
+    "decode": "api.frames",
     "pyshark_capture": "wireshark.scripting",
-    "read": "api",
-    "register_application": "vendors.applications",
+    "read": "api.frames",
+    "register_application": "decoding.vendors.applications",
     "seal": "security.sealing",
 }
 

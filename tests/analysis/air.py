@@ -6,10 +6,10 @@ from dissectors.wize.crc import with_crc
 from wizesniff import KeyRing
 from wizesniff.analysis.conversations import Conversations
 from wizesniff.analysis.stats.tally import Tally
-from wizesniff.analysis.timeline import Timeline
+from wizesniff.core.events import Radio, RawFrame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.events import Radio, RawFrame
 from wizesniff.layers import Data, InstPing, InstPong, LLCExchange, PresExchange, PresInstPong
+from wizesniff.pipeline.time_order import Timeline
 from wizesniff.security.sealing import seal
 from wizesniff.sources.hexlines import format_line
 

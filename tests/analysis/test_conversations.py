@@ -23,8 +23,8 @@ from tests.support import BENCH, BENCH_KEYS
 from wizesniff import KeyRing
 from wizesniff import layers as wize
 from wizesniff.analysis.exchanges import Exchange, Ping
-from wizesniff.analysis.heard import Heard
-from wizesniff.events import Gap, Radio, RawFrame
+from wizesniff.analysis.observation import Heard
+from wizesniff.core.events import Gap, Radio, RawFrame
 from wizesniff.sources.hexlines import parse_line
 
 BENCH_FRAMES = [parse_line(line) for line in BENCH.read_text().splitlines()]

@@ -19,8 +19,8 @@ from tests.analysis.air import (
     untimed,
 )
 from wizesniff import KeyRing
-from wizesniff.analysis.heard import Heard
-from wizesniff.events import Gap
+from wizesniff.analysis.observation import Heard
+from wizesniff.core.events import Gap
 
 
 def steps(*files, **options):

@@ -9,7 +9,7 @@ from tests.support import BENCH, BENCH_KEYS, VECTORS, part_of, run
 from wizesniff import KeyRing
 from wizesniff import layers as wize
 from wizesniff.analysis import firmware
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 from wizesniff.security.sealing import seal
 
 IMAGE = (VECTORS / "bench.f11fba.bin").read_bytes()

@@ -26,10 +26,10 @@ from tests.support import BENCH, BENCH_KEYS, ROOT, VECTORS, part_of, records, ru
 from tests.terminal import on_terminal
 from wizesniff import KeyRing
 from wizesniff import layers as wize
-from wizesniff.analysis.live_table import LiveTable
+from wizesniff.analysis.stats.live_table import LiveTable
+from wizesniff.core.events import Gap
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.events import Gap
-from wizesniff.simulate.scenarios import simulate
+from wizesniff.simulate.wize.scenarios import simulate
 
 
 def test_the_bench():

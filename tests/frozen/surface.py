@@ -9,8 +9,8 @@ import wizesniff
 from tests.support import BENCH, BENCH_KEYS, CAPTURES, CASES, FRAMES_KEYS, VECTORS, records, run
 from wizesniff import layers
 from wizesniff.cli.main import build_parser
-from wizesniff.decoding.problems import TEXTS as WIZE_PROBLEMS
-from wizesniff.g3.problems import TEXTS as G3_PROBLEMS
+from wizesniff.decoding.g3.problems import TEXTS as G3_PROBLEMS
+from wizesniff.decoding.wize.problems import TEXTS as WIZE_PROBLEMS
 
 SNAPSHOT = Path(__file__).with_name("public.txt")
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from tests.support import FRAMES_KEYS, records, vector
-from wizesniff.events import Gap
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.events import Gap
 from wizesniff.sources.files import read_file
+from wizesniff.sources.options import SourceOptions
 
 SAMPLE = Path(__file__).with_name("capture-v1.pcapng")
 

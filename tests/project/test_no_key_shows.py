@@ -9,7 +9,7 @@ import pytest
 import wizesniff
 from tests.support import CAPTURES, ROOT, WIZESNIFF, need_tshark
 from tests.terminal import on_terminal
-from wizesniff.g3.keys import long_term_keys, psk_from_password
+from wizesniff.decoding.g3.keys import long_term_keys, psk_from_password
 from wizesniff.layers import CommandAnnDownload, CommandWriteKey, LLCExchange, PresExchange
 
 PASSWORD = "H7T4MBD93RFY"

@@ -3,16 +3,16 @@
 import numpy as np
 
 from dissectors.wize.crc import with_crc
-from wizesniff import sdr
-from wizesniff.events import Notice, RawFrame
-from wizesniff.phy import CHANNELS, MODULATIONS, channel_hz
-from wizesniff.sdr.band import Band
-from wizesniff.sdr.framing import Verdict
+from wizesniff.core.events import Notice, RawFrame
+from wizesniff.core.phy import CHANNELS, MODULATIONS, channel_hz
+from wizesniff.sdr.frame_checks import Verdict
 from wizesniff.sdr.modulator import Transmission, amplitude_for, render
-from wizesniff.sdr.naming import BAND_CENTER_HZ
 from wizesniff.sdr.receiver import Receiver
-from wizesniff.sdr.samples import RAW
-from wizesniff.source_options import SourceOptions
+from wizesniff.sources import iq
+from wizesniff.sources.iq.band import Band
+from wizesniff.sources.iq.naming import BAND_CENTER_HZ
+from wizesniff.sources.iq.sample_formats import RAW
+from wizesniff.sources.options import SourceOptions
 
 RATE = 250_000
 NOISE = 0.04
@@ -82,4 +82,4 @@ def sort_out(events):
 
 
 def read(path, **flags):
-    return sort_out(sdr.read_iq(str(path), options(**flags)))
+    return sort_out(iq.read_iq(str(path), options(**flags)))

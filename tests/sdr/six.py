@@ -1,7 +1,7 @@
 """The recording of six frames that was made independently of our modulator."""
 
 from tests.support import VECTORS
-from wizesniff.sdr.samples import RAW
+from wizesniff.sources.iq.sample_formats import RAW
 
 PATH = VECTORS / "six_169.4375M_250k.cu8"
 BYTES = PATH.read_bytes()

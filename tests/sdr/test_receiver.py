@@ -9,10 +9,10 @@ from dissectors.wize.crc import ends_in_crc, with_crc
 from tests.sdr import six
 from tests.sdr.scenes import NOISE, RATE, air, bursts, busy, by_end, good, random_frame, sent
 from tests.support import vector
-from wizesniff.phy import BIT_RATES, MODULATIONS
-from wizesniff.sdr import framing
+from wizesniff.core.phy import BIT_RATES, MODULATIONS
+from wizesniff.sdr import frame_checks
 from wizesniff.sdr.demodulator import Decisions
-from wizesniff.sdr.framing import Verdict
+from wizesniff.sdr.frame_checks import Verdict
 from wizesniff.sdr.waveform import bits_of
 
 FRAME = bytes.fromhex(six.FRAMES[0][2])
@@ -158,7 +158,7 @@ def test_two_weak_bits_that_the_crc_cannot_see_make_a_frame_doubtful():
         bits, margins = bits_of(FRAME), np.ones(8 * len(FRAME))
         margins[weak] = 0.01
         matches = np.random.default_rng(7).normal(1, 0.1, len(bits))
-        return framing.judge(Decisions(bits, margins, matches), format_a=False)[1]
+        return frame_checks.judge(Decisions(bits, margins, matches), format_a=False)[1]
 
     wrong = bits_of(FRAME)
     wrong[[100, 251]] ^= 1

@@ -8,7 +8,7 @@ import pytest
 import wizesniff
 from tests.support import CAPTURES, WIZESNIFF, records, run
 from wizesniff.cli.main import main
-from wizesniff.simulate.faults import Fault
+from wizesniff.simulate.wize.faults import Fault
 
 DEMO = (CAPTURES / "demo.txt").read_text()
 DEMO_HEX = [line.split()[-1] for line in DEMO.splitlines()]

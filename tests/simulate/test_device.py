@@ -9,16 +9,16 @@ from dissectors.wize import commands
 from dissectors.wize.fields import WIZE_EPOCH
 from dissectors.wize.parameters import PARAMETERS
 from tests.support import BENCH, BENCH_KEYS
+from wizesniff.core.phy import airtime_s
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.phy import airtime_s
-from wizesniff.simulate import orders
-from wizesniff.simulate.air import Signal
-from wizesniff.simulate.device import Profile
-from wizesniff.simulate.faults import faults_named
-from wizesniff.simulate.gateway import Modem, Order
-from wizesniff.simulate.network import START, Network
-from wizesniff.simulate.timeline import DAY, HOUR
-from wizesniff.simulate.wire import Address, Flaw
+from wizesniff.simulate.wize import orders
+from wizesniff.simulate.wize.air import Signal
+from wizesniff.simulate.wize.faults import faults_named
+from wizesniff.simulate.wize.gateway import Modem, Order
+from wizesniff.simulate.wize.network import START, Network
+from wizesniff.simulate.wize.scheduler import DAY, HOUR
+from wizesniff.simulate.wize.settings import Profile
+from wizesniff.simulate.wize.wire import Address, Flaw
 
 
 class Desk:

@@ -8,15 +8,15 @@ import pytest
 
 import wizesniff
 from dissectors.wize.commands import COMMANDS
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import IDLE_PERIOD_S, Notice, RawFrame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.errors import WizesniffError
-from wizesniff.events import IDLE_PERIOD_S, Notice, RawFrame
 from wizesniff.simulate import demo, pacing
-from wizesniff.simulate.network import LATEST
-from wizesniff.simulate.scenarios import SCENARIOS, simulate
-from wizesniff.simulate.timeline import DAY
+from wizesniff.simulate.wize.network import LATEST
+from wizesniff.simulate.wize.scenarios import SCENARIOS, simulate
+from wizesniff.simulate.wize.scheduler import DAY
 from wizesniff.sinks.grades import assess
-from wizesniff.source_options import SourceOptions
+from wizesniff.sources.options import SourceOptions
 
 
 @pytest.fixture

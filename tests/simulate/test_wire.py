@@ -12,8 +12,8 @@ from dissectors.wize.llc import LLCExchange
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import PresDownload, PresExchange, PresInstPong
 from tests.support import BENCH, BENCH_KEYS
-from wizesniff.simulate.wire import Address, Exchange, Flaw, download_frame, pack
-from wizesniff.times import parse_time
+from wizesniff.core.times import parse_time
+from wizesniff.simulate.wize.wire import Address, Exchange, Flaw, download_frame, pack
 
 KMAC, KENC = bytes(range(16)), bytes(range(16, 32))
 COMMAND = Exchange(Address("SIM", "12345678", 1, 3), "COMMAND", 1, 9, 7, 0xCF, b"\x10\x08", 0x12345678)

@@ -10,8 +10,8 @@ from dissectors.wize.crc import CRC_SIZE, with_crc
 from dissectors.wize.llc import is_download
 from tests.support import BENCH, CASES, FRAMES_KEYS, vector
 from wizesniff import KeyRing, decode, read
-from wizesniff.decoding.exchange import layout_of
-from wizesniff.events import Framing, RawFrame
+from wizesniff.core.events import Framing, RawFrame
+from wizesniff.decoding.wize.exchange import layout_of
 from wizesniff.sinks.pcapng import PcapngWriter
 from wizesniff.wireshark.plugin import PLUGIN
 

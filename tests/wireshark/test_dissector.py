@@ -27,7 +27,7 @@ from tests.wireshark.harness import (
     write_capture,
     write_pcap,
 )
-from wizesniff.events import Radio, RawFrame
+from wizesniff.core.events import Radio, RawFrame
 from wizesniff.wireshark.plugin import PLUGIN
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")

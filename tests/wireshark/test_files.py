@@ -16,7 +16,7 @@ from tests.wireshark.harness import (
     write_capture,
 )
 from tests.wireshark.parity import assert_same_fields
-from wizesniff.vendors.dictionary import load_dictionary
+from wizesniff.decoding.vendors.dictionary import load_dictionary
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")
 

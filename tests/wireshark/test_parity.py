@@ -17,7 +17,7 @@ from tests.wireshark.harness import (
     write_capture,
 )
 from tests.wireshark.parity import assert_same_fields
-from wizesniff.events import Radio, RawFrame
+from wizesniff.core.events import Radio, RawFrame
 from wizesniff.sinks.grades import assess
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")

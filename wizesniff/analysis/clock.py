@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dissectors.wize.fields import WIZE_EPOCH
 from wizesniff.analysis.counters import signed
-from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.observation import Heard
 
 MAX_SAMPLES = 64
 MAX_UNCERTAINTY_PPM = 25

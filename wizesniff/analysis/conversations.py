@@ -9,6 +9,7 @@ from itertools import count
 from dissectors.wize.pres import IN_CLEAR, KCHG_INDEX
 from wizesniff.analysis.copies import SAME_RECEIVER_S, Copies
 from wizesniff.analysis.counters import Counter, Orders
+from wizesniff.analysis.device_state import PING_PARAMETERS, UNKNOWN_STATE
 from wizesniff.analysis.exchanges import (
     LONGEST_DELAY_S,
     MAX_PONGS,
@@ -19,12 +20,11 @@ from wizesniff.analysis.exchanges import (
     response_wait_s,
     state_after,
 )
-from wizesniff.analysis.heard import NEW_STEPS, Heard, delay, seconds_between
 from wizesniff.analysis.limits import refuse_over
-from wizesniff.analysis.state import PING_PARAMETERS, UNKNOWN_STATE
-from wizesniff.decoding.wize_frame import WizeFrame
-from wizesniff.events import Gap
-from wizesniff.frame import Frame
+from wizesniff.analysis.observation import NEW_STEPS, Heard, delay, seconds_between
+from wizesniff.core.events import Gap
+from wizesniff.core.frame import Frame
+from wizesniff.decoding.wize.frame import WizeFrame
 
 MAX_DEVICES = 100_000
 _REMEMBERED = 256

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from wizesniff.analysis.heard import Heard, seconds_between
+from wizesniff.analysis.observation import Heard, seconds_between
 
 SAME_RECEIVER_S = 2.0
 OTHER_RECEIVER_S = 60.0

@@ -3,7 +3,7 @@
 from array import array
 from zlib import crc32
 
-from wizesniff.analysis.heard import Heard, Step
+from wizesniff.analysis.observation import Heard, Step
 
 MODULUS = 1 << 16
 MAX_GAP = 4096

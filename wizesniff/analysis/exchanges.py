@@ -9,8 +9,8 @@ from dissectors.wize.commands import (
     WRITEKEY,
     WRITEPARAMETERS,
 )
-from wizesniff.analysis.heard import Delay, Heard, delay
-from wizesniff.analysis.state import State, settings
+from wizesniff.analysis.device_state import State, settings
+from wizesniff.analysis.observation import Delay, Heard, delay
 
 LONGEST_DELAY_S = 255
 """Every delay and window is a parameter of one byte."""

@@ -13,11 +13,11 @@ from dissectors.wize.llc import LLCExchange
 from dissectors.wize.pres import KCHG_INDEX, PresExchange
 from wizesniff.analysis.conversations import Conversations
 from wizesniff.analysis.exchanges import Exchange
-from wizesniff.analysis.heard import Heard
 from wizesniff.analysis.limits import refuse_over
+from wizesniff.analysis.observation import Heard
+from wizesniff.core.events import Gap, RawFrame
+from wizesniff.core.frame import Frame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.events import Gap, RawFrame
-from wizesniff.frame import Frame
 from wizesniff.security.keyring import MAX_KEYS_PER_ID, KeyRing
 
 MAX_BLOCKS = 500_000

@@ -1,6 +1,6 @@
 """The refusal of an input that would outgrow a table."""
 
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 
 def refuse_over(count: int, limit: int, what: str) -> None:

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wizesniff.cli import dut_options, options
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from wizesniff.analysis.conformance import Result
-    from wizesniff.analysis.timeline import Timeline
+    from wizesniff.conformance.wize import Result
+    from wizesniff.pipeline.time_order import Timeline
 
     Judged = tuple[Result, Callable[[Path], None]]
     """The verdicts, and what writes their HTML report."""
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _refuse_misuse(args: argparse.Namespace) -> None:
-    from wizesniff.sinks.capture import refuse_to_overwrite
+    from wizesniff.core.existing_files import refuse_to_overwrite
 
     dut_options.refuse_without_dut(args)
     if not args.files and not args.dut:
@@ -85,22 +85,22 @@ def _refuse_misuse(args: argparse.Namespace) -> None:
 
 
 def _judge_files(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
-    from wizesniff.analysis import conformance
-    from wizesniff.analysis.conformance.choice import OneSuite
-    from wizesniff.cli.timeline import read_timeline
-    from wizesniff.filters import device_filter
+    from wizesniff.cli.analysis_input import read_timeline
+    from wizesniff.conformance import wize
+    from wizesniff.conformance.suite_choice import OneSuite
+    from wizesniff.pipeline.selection import device_filter
 
     wanted = device_filter(args.device)
     timeline = cleanup.enter_context(read_timeline(args))
     items = OneSuite(timeline, args.suite)
     if items.suite == "g3":
-        from wizesniff.analysis import g3
+        from wizesniff.conformance import g3
 
         g3_result = g3.judge(items)
         verdicts = [each for each in g3_result.verdicts if wanted(each.device)]
-        result = conformance.Result(verdicts, titles=dict(g3.TESTS), notes=items.notes())
+        result = wize.Result(verdicts, titles=dict(g3.TESTS), notes=items.notes())
         return result, lambda path: g3.write_html(g3_result, path, args.files)
-    result = conformance.judge(items, timeline.decoder.keys, wanted)
+    result = wize.judge(items, timeline.decoder.keys, wanted)
     result.notes += items.notes()
     return result, lambda path: _write_report(result, path, timeline)
 
@@ -109,7 +109,7 @@ def _judge_bench(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
     from collections import deque
     from tempfile import TemporaryDirectory
 
-    from wizesniff.analysis.timeline import Timeline
+    from wizesniff.pipeline.time_order import Timeline
     from wizesniff.sources.files import read_file
 
     if args.html and not args.write:
@@ -129,21 +129,21 @@ def _judge_bench(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
 
 
 def _write_report(result: Result, path: Path, timeline: Timeline) -> None:
-    from wizesniff.analysis.report import write_html
+    from wizesniff.conformance.wize.report import write_html
 
     write_html(result, path, timeline)
 
 
 def _print(result: Result, args: argparse.Namespace) -> None:
-    from wizesniff.analysis.conformance import output
     from wizesniff.cli.session import console
+    from wizesniff.conformance import formats
 
     rows = result.steps if args.steps else result.verdicts
     if args.format == "json":
-        output.write_json(rows, sys.stdout.buffer)
+        formats.write_json(rows, sys.stdout.buffer)
     elif args.format == "csv":
-        output.write_csv(rows, sys.stdout)
+        formats.write_csv(rows, sys.stdout)
     elif args.format == "junit":
-        output.write_junit(result, sys.stdout.buffer)
+        formats.write_junit(result, sys.stdout.buffer)
     else:
-        output.write_text(result, console(), everything=args.verbose)
+        formats.write_text(result, console(), everything=args.verbose)

@@ -3,7 +3,7 @@
 import argparse
 
 from wizesniff.cli import options
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 EXAMPLES = """\
 wizesniff decode 1d46b44c01500749010320200900010178000a03f90e6c3938a0ffb06869

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 
 from wizesniff.cli import options
 from wizesniff.cli.numbers import positive
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 if TYPE_CHECKING:
-    from wizesniff.analysis.conformance.result import Result
+    from wizesniff.conformance.dut.bench import Bench
+    from wizesniff.conformance.dut.run import Item
+    from wizesniff.conformance.result import Result
     from wizesniff.decoding.decoder import Decoder
-    from wizesniff.dut.bench import Bench
-    from wizesniff.dut.run import Item
     from wizesniff.sinks.sink import Sink
 
 WAIT_S = 15
@@ -67,13 +67,13 @@ def refuse_without_dut(args: argparse.Namespace) -> None:
 
 def judge(args: argparse.Namespace, decoder: Decoder) -> Result:
     """Drives the device, listens, and gives the verdicts."""
-    from wizesniff.analysis import conformance
     from wizesniff.cli import unattended_options
     from wizesniff.cli.reporter import Reporter
-    from wizesniff.dut import findings, plan
-    from wizesniff.dut.run import Run
-    from wizesniff.filters import frame_filter
-    from wizesniff.sinks.capture import refuse_to_overwrite
+    from wizesniff.conformance import wize
+    from wizesniff.conformance.dut import findings, plan
+    from wizesniff.conformance.dut.run import Run
+    from wizesniff.core.existing_files import refuse_to_overwrite
+    from wizesniff.pipeline.selection import frame_filter
 
     if args.files:
         raise WizesniffError("--dut captures for itself; leave out the files, or check them without it")
@@ -90,9 +90,7 @@ def judge(args: argparse.Namespace, decoder: Decoder) -> Result:
         bench = cleanup.enter_context(closing(_bench(args, decoder)))
         run = Run(bench, decoder, reporter.report, args.wait or WAIT_S, frame_filter(args.device, None))
         items = run.items(plan.tunings(args.channel, args.modulation))
-        result = conformance.judge(
-            chain(_stored(items, sinks), findings.failures(run.triggers)), keys=decoder.keys
-        )
+        result = wize.judge(chain(_stored(items, sinks), findings.failures(run.triggers)), keys=decoder.keys)
     # Neighbours are heard too, and MAC-01 needs one, but they are not on trial.
     result.verdicts = [each for each in result.verdicts if each.device == run.device]
     result.steps = [each for each in result.steps if each.device == run.device]
@@ -101,9 +99,9 @@ def judge(args: argparse.Namespace, decoder: Decoder) -> Result:
 
 
 def _bench(args: argparse.Namespace, decoder: Decoder) -> Bench:
-    from wizesniff.dut.bench import RadioBench, SimulatedBench
-    from wizesniff.dut.loading import load
-    from wizesniff.listening import listen
+    from wizesniff.conformance.dut.bench import RadioBench, SimulatedBench
+    from wizesniff.conformance.dut.loading import load
+    from wizesniff.pipeline.listening import listen
     from wizesniff.simulate.driver import SimulatedDevice
 
     driver = load(args.dut)
@@ -122,8 +120,8 @@ def _bench(args: argparse.Namespace, decoder: Decoder) -> Bench:
 
 
 def _stored(items: Iterable[Item], sinks: list[Sink]) -> Iterator[Item]:
-    from wizesniff.events import Gap
-    from wizesniff.frame import Frame
+    from wizesniff.core.events import Gap
+    from wizesniff.core.frame import Frame
 
     for item in items:
         for sink in sinks:

@@ -12,9 +12,9 @@ from wizesniff import __version__
 from wizesniff.cli import live, sdr_options, serial_options
 from wizesniff.cli.main import UNUSABLE
 from wizesniff.cli.main import main as wizesniff
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.text import printable
-from wizesniff.wireshark.extcap import LINK_TYPE, UNSET, option_sentences, sentence
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.text import printable
+from wizesniff.wireshark.extcap_protocol import LINK_TYPE, UNSET, option_sentences, sentence
 
 _MOST_WARNINGS = 10
 _NOT_OFFERED = ("restore_flash", "sample_format")

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wizesniff.cli import options
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.text import counted, printable
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.text import counted, printable
 
 if TYPE_CHECKING:
     from wizesniff.analysis.firmware import Downloads, Image
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from wizesniff.analysis.firmware import Downloads
-    from wizesniff.cli.timeline import read_timeline
+    from wizesniff.cli.analysis_input import read_timeline
 
     if args.output.exists() and not args.output.is_dir():
         raise WizesniffError(f"{args.output} is a file; -o takes a folder")
@@ -58,8 +58,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _save(image: Image, args: argparse.Namespace) -> str | None:
-    from wizesniff.sinks.capture import refuse_to_overwrite
-    from wizesniff.sinks.whole import write_whole
+    from wizesniff.core.atomic_write import write_whole
+    from wizesniff.core.existing_files import refuse_to_overwrite
 
     complete = image.status == "complete"
     if not (complete or (args.partial and image.blocks)):

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from wizesniff.cli import session
-    from wizesniff.listening import DEMO, listen
+    from wizesniff.pipeline.listening import DEMO, listen
 
     decoder = options.decoder(args)
     if args.source == DEMO:

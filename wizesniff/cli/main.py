@@ -14,8 +14,8 @@ from importlib import import_module
 from typing import NoReturn
 
 from wizesniff import __version__
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.text import printable
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.text import printable
 
 COMMANDS = {
     "live": "capture from a serial radio, an RTL-SDR, a pipe, or the demo",

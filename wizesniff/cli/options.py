@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from wizesniff.cli import sdr_options, serial_options
 from wizesniff.cli.numbers import positive
-from wizesniff.phy import CHANNELS, MODULATIONS, modulation_named
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.phy import CHANNELS, MODULATIONS, modulation_named
+from wizesniff.sources.options import SourceOptions
 
 if TYPE_CHECKING:
     from wizesniff.decoding.decoder import Decoder
@@ -105,7 +105,7 @@ def key_ring(args: argparse.Namespace) -> KeyRing:
         for index in range(1, 15):
             ring.add_for_all(f"kenc{index}", parse_key(key, "--kenc"))
     if args.route_b_password:
-        from wizesniff.g3.keys import psk_from_password
+        from wizesniff.decoding.g3.keys import psk_from_password
 
         ring.add_for_all("psk", psk_from_password(args.route_b_password))
     return ring
@@ -113,7 +113,7 @@ def key_ring(args: argparse.Namespace) -> KeyRing:
 
 def decoder(args: argparse.Namespace) -> Decoder:
     from wizesniff.decoding.decoder import Decoder
-    from wizesniff.vendors.dictionary import load_dictionary
+    from wizesniff.decoding.vendors.dictionary import load_dictionary
 
     dictionary = load_dictionary(args.dictionary)
     return Decoder(key_ring(args), crc=args.crc, show_keys=args.show_keys, dictionary=dictionary)

@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 
-from wizesniff.text import printable
+from wizesniff.core.text import printable
 
 EXAMPLES = """\
 wizesniff ports

@@ -4,9 +4,9 @@ import shutil
 import sys
 from collections import defaultdict
 
-from wizesniff.events import Event, Gap, Notice, Skipped, Status
-from wizesniff.text import counted, printable
-from wizesniff.times import format_time
+from wizesniff.core.events import Event, Gap, Notice, Skipped, Status
+from wizesniff.core.text import counted, printable
+from wizesniff.core.times import format_time
 
 
 class Reporter:

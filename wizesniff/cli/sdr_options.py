@@ -3,7 +3,7 @@
 import argparse
 
 from wizesniff.cli.numbers import within
-from wizesniff.sdr import naming
+from wizesniff.sources.iq import naming
 
 _MOST_PPM = 1000
 _MOST_GAIN_DB = 60

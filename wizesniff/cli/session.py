@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 
 from wizesniff.cli import options, unattended_options
 from wizesniff.cli.reporter import Reporter
+from wizesniff.core.events import Event, Gap, Idle, RawFrame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.events import Event, Gap, Idle, RawFrame
-from wizesniff.filters import frame_filter
+from wizesniff.pipeline.selection import frame_filter
 from wizesniff.sinks.capture import STANDARD_OUTPUT
 from wizesniff.sinks.csvrows import CsvSink
-from wizesniff.sinks.details import DetailSink
+from wizesniff.sinks.field_tree import DetailSink
 from wizesniff.sinks.grades import assess
 from wizesniff.sinks.jsonlines import JsonSink
 from wizesniff.sinks.lines import PlainLineSink, TerminalLineSink
@@ -114,7 +114,7 @@ def _printers(args: argparse.Namespace) -> Iterator[Sink]:
 
 def _printer(args: argparse.Namespace) -> Sink:
     if getattr(args, "table", False):
-        from wizesniff.analysis.live_table import LiveTable
+        from wizesniff.analysis.stats.live_table import LiveTable
 
         return LiveTable(console())
     if args.format == "json":

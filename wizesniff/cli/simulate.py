@@ -16,15 +16,15 @@ from typing import TYPE_CHECKING
 
 from wizesniff.cli import sdr_options
 from wizesniff.cli.numbers import positive, within
-from wizesniff.errors import WizesniffError
-from wizesniff.sdr.naming import kind_of
-from wizesniff.simulate.faults import Fault, check_fault_names
-from wizesniff.simulate.scenarios import DEFAULT_DEVICES, SCENARIOS, simulate
-from wizesniff.text import counted
-from wizesniff.times import parse_time
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.text import counted
+from wizesniff.core.times import parse_time
+from wizesniff.simulate.wize.faults import Fault, check_fault_names
+from wizesniff.simulate.wize.scenarios import DEFAULT_DEVICES, SCENARIOS, simulate
+from wizesniff.sources.iq.naming import kind_of
 
 if TYPE_CHECKING:
-    from wizesniff.events import RawFrame
+    from wizesniff.core.events import RawFrame
 
 EXAMPLES = """\
 wizesniff simulate -w demo.pcapng --write-keys simulated.csv
@@ -82,14 +82,14 @@ def run(args: argparse.Namespace) -> int:
     if args.list_faults:
         _list_faults(args.suite)
         return 0
-    from wizesniff.simulate import output
+    from wizesniff.simulate import writing
 
     write = _writer(args)
     frames, key_ring_csv = _g3(args) if args.suite == "g3" else _wize(args)
     if args.write_keys:
         if os.path.realpath(args.write_keys) == os.path.realpath(args.write or "-") and not args.pty:
             raise WizesniffError("the keys and the frames would go to the same place; give each its own file")
-        output.write_keys(args.write_keys, key_ring_csv())
+        writing.write_keys(args.write_keys, key_ring_csv())
     written = 0
 
     def counting() -> Iterator[RawFrame]:
@@ -122,7 +122,7 @@ def _wize(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], st
 
 
 def _g3(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], str]]:
-    from wizesniff.g3 import simulate as g3
+    from wizesniff.simulate import g3
 
     _refuse(args, _WIZE_ONLY, "is for Wize only; leave it out with --suite g3")
     check_fault_names(args.fault, g3.FAULTS)
@@ -133,14 +133,17 @@ def _g3(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], str]
 
 def _writer(args: argparse.Namespace) -> Callable[[Iterator[RawFrame]], None]:
     """Settles where the frames go before anything is written."""
-    from wizesniff import sdr
-    from wizesniff.simulate import output
+    from wizesniff.sdr import load_numpy
+    from wizesniff.simulate import writing
 
     path = args.write
     if path and kind_of(path.name):
         if args.pace or args.suite == "g3":
             raise WizesniffError("IQ is written at full speed and for Wize only; name a .pcapng file instead")
-        return lambda frames: sdr.write_iq(
+        load_numpy("writing IQ samples")
+        from wizesniff.sinks.iq import write_iq
+
+        return lambda frames: write_iq(
             path,
             frames,
             sample_rate=args.sample_rate,
@@ -153,25 +156,25 @@ def _writer(args: argparse.Namespace) -> Callable[[Iterator[RawFrame]], None]:
     if args.pty:
         return _play
     if path is None or path.suffix.lower() in _LINE_SUFFIXES:
-        return lambda frames: output.write_lines(path or Path("-"), frames, pace=args.pace)
+        return lambda frames: writing.write_lines(path or Path("-"), frames, pace=args.pace)
     if path.suffix.lower() not in _CAPTURE_SUFFIXES:
         raise WizesniffError(f"cannot tell what to write in {path}; end it in .pcapng, .txt or .cu8")
-    return lambda frames: output.write_capture(path, frames, pace=args.pace)
+    return lambda frames: writing.write_capture(path, frames, pace=args.pace)
 
 
 def _play(frames: Iterator[RawFrame]) -> None:
-    from wizesniff.simulate import output
+    from wizesniff.simulate import writing
     from wizesniff.simulate.terminal import PseudoTerminal
 
     terminal = PseudoTerminal()
     print(terminal.name, flush=True)
     print(f"waiting for a reader, such as: wizesniff live {terminal.name}", file=sys.stderr, flush=True)
-    output.play(terminal, frames)
+    writing.play(terminal, frames)
 
 
 def _list_faults(suite: str) -> None:
     if suite == "g3":
-        from wizesniff.g3.simulate import FAULTS
+        from wizesniff.simulate.g3 import FAULTS
 
         rows = list(FAULTS.items())
     else:

@@ -22,11 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import orjson
 
-    from wizesniff.analysis.stats.output import print_tables, write_csv
+    from wizesniff.analysis.stats.formats import print_tables, write_csv
     from wizesniff.analysis.stats.tally import Tally
+    from wizesniff.cli.analysis_input import read_timeline
     from wizesniff.cli.session import console
-    from wizesniff.cli.timeline import read_timeline
-    from wizesniff.filters import device_filter
+    from wizesniff.pipeline.selection import device_filter
 
     tally = Tally(device_filter(args.device))
     with read_timeline(args) as timeline:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from wizesniff import mqtt
 from wizesniff.cli import options
 from wizesniff.cli.numbers import positive
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 if TYPE_CHECKING:
-    from wizesniff.events import Event
+    from wizesniff.core.events import Event
     from wizesniff.sinks.sink import Sink
 
 MQTT_QUEUE = 50_000
@@ -58,7 +58,8 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
 
 def stores(args: argparse.Namespace, report: Callable[[Event], None], *, live: bool) -> Iterator[Sink]:
     """The outputs beside standard output. `args` may be of a command that has only -w."""
-    from wizesniff.sinks.capture import STANDARD_OUTPUT, CaptureSink, refuse_to_overwrite
+    from wizesniff.core.existing_files import refuse_to_overwrite
+    from wizesniff.sinks.capture import STANDARD_OUTPUT, CaptureSink
     from wizesniff.sinks.rotation import RotatingSink, Rotation
 
     given = vars(args).get
@@ -83,7 +84,7 @@ def stores(args: argparse.Namespace, report: Callable[[Event], None], *, live: b
 
 def _publisher(args: argparse.Namespace, report: Callable[[Event], None], live: bool) -> Sink:
     from wizesniff.mqtt.broker import Broker
-    from wizesniff.mqtt.publisher import MqttSink
+    from wizesniff.sinks.mqtt import MqttSink
 
     broker = Broker.at(args.mqtt, options.source_options(args))
     if (

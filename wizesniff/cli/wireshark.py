@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from wizesniff.errors import file_error
-from wizesniff.text import printable
+from wizesniff.core.errors import file_error
+from wizesniff.core.text import printable
 from wizesniff.wireshark import installer, profile
 from wizesniff.wireshark.folders import user_folders
 from wizesniff.wireshark.plugin import PLUGIN

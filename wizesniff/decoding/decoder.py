@@ -20,22 +20,22 @@ from dissectors.wize.message import FLOWS
 from dissectors.wize.parameters import PARAMETERS, Dictionary
 from dissectors.wize.pres import CI_EARLY, CI_WIZE, IN_CLEAR, PresDownload
 from dissectors.wize.reed_solomon import PARITY_SIZE
-from wizesniff.decoding.data import read_data
-from wizesniff.decoding.exchange import Layout, check_hashes, device_name, layout_of, read_llc
-from wizesniff.decoding.framing import SHORTEST_FRAME, WIZE_HEADER, CrcOption, repair, settle
-from wizesniff.decoding.messages import MessageReader
-from wizesniff.decoding.problems import problem
+from wizesniff.core.events import Event, RawFrame
+from wizesniff.core.frame import Frame
 from wizesniff.decoding.readers import reader
-from wizesniff.decoding.wize_frame import WizeFrame
-from wizesniff.events import Event, RawFrame
-from wizesniff.frame import Frame
+from wizesniff.decoding.wize.data import read_data
+from wizesniff.decoding.wize.exchange import Layout, check_hashes, device_name, layout_of, read_llc
+from wizesniff.decoding.wize.frame import WizeFrame
+from wizesniff.decoding.wize.framing import SHORTEST_FRAME, WIZE_HEADER, CrcOption, repair, settle
+from wizesniff.decoding.wize.messages import MessageReader
+from wizesniff.decoding.wize.problems import problem
 from wizesniff.security import hashes
 from wizesniff.security.aes import key_that_signed
 from wizesniff.security.keyring import KeyRing
 from wizesniff.security.masking import BytesWithKey
 
 if TYPE_CHECKING:
-    from wizesniff.g3.decoder import G3Decoder
+    from wizesniff.decoding.g3.decoder import G3Decoder
 
 _OPENWIZE_INSTALL_APP = 0x02
 
@@ -86,7 +86,7 @@ class Decoder:
 
     def _decode_g3(self, heard: RawFrame) -> Frame:
         if self._g3 is None:
-            from wizesniff.g3.decoder import G3Decoder
+            from wizesniff.decoding.g3.decoder import G3Decoder
 
             self._g3 = G3Decoder(self.keys, show_keys=self._show_keys)
         return self._g3.decode(heard, self._count)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import unquote
 
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.sources.options import SourceOptions
 
 DEFAULT_TOPIC = "wizesniff"
 USERNAME_VARIABLE, PASSWORD_VARIABLE = "WIZESNIFF_MQTT_USERNAME", "WIZESNIFF_MQTT_PASSWORD"

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from wizesniff.errors import WizesniffError, import_extra
-from wizesniff.events import Event, Notice
+from wizesniff.core.errors import WizesniffError, import_extra
+from wizesniff.core.events import Event, Notice
 from wizesniff.mqtt.broker import PASSWORD_VARIABLE, Broker
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wizesniff.phy import BIT_RATES, airtime_s
+from wizesniff.core.phy import BIT_RATES, airtime_s
 from wizesniff.sdr.waveform import MODULATIONS, Samples, bits_of, lead_in, path, phasor
 
 _BLOCK = 1 << 16

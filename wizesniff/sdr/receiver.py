@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wizesniff.sdr import demodulator, detector, framing
+from wizesniff.sdr import demodulator, detector, frame_checks
 from wizesniff.sdr.channelizer import LANE_HOP, LANE_RATE, Channelizer
 from wizesniff.sdr.demodulator import MARGIN, Lock
-from wizesniff.sdr.framing import Verdict
+from wizesniff.sdr.frame_checks import Verdict
 from wizesniff.sdr.waveform import MODULATIONS, Samples
 
 LONGEST_FRAME_S = 1.0
@@ -144,7 +144,7 @@ class Receiver:
             candidate.lane,
             self.channelizer.lanes_hz[candidate.lane] + lock.offset_hz,
             lock.shifted(self._origin),
-            framing.sizes(length, lock.format_a),
+            frame_checks.sizes(length, lock.format_a),
             self.channelizer.noise_density,
         )
 
@@ -190,7 +190,7 @@ class Receiver:
 def _read(lane: Samples, lock: Lock, sizes: tuple[int, ...]) -> tuple[bytes, Verdict, Lock]:
     """Tries what is quick, then what forgives an unsteady transmitter, then what hears the most."""
     bits = 8 * sizes[-1]
-    data, verdict = framing.judge(demodulator.decide(lane, lock, bits), lock.format_a)
+    data, verdict = frame_checks.judge(demodulator.decide(lane, lock, bits), lock.format_a)
     if verdict is Verdict.GOOD:
         return data, verdict, lock
 
@@ -204,12 +204,12 @@ def _read(lane: Samples, lock: Lock, sizes: tuple[int, ...]) -> tuple[bytes, Ver
     tries = {}
     for window in demodulator.WINDOWS:
         tries[window] = demodulator.decide(lane, lock, bits, window)
-        data, verdict = framing.judge(tries[window], lock.format_a)
+        data, verdict = frame_checks.judge(tries[window], lock.format_a)
         if verdict is Verdict.GOOD:
             return data, verdict, lock
-    best = framing.judge(tries["long"], lock.format_a, mend=True)
+    best = frame_checks.judge(tries["long"], lock.format_a, mend=True)
     if best[1] is not Verdict.GOOD:
-        other = framing.judge(tries["short"], lock.format_a, mend=True)
+        other = frame_checks.judge(tries["short"], lock.format_a, mend=True)
         best = other if other[1] is Verdict.GOOD else best
     return *best, lock
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wizesniff.phy import BIT_RATES
+from wizesniff.core.phy import BIT_RATES
 
 Samples = NDArray[np.complex64]
 Reals = NDArray[np.floating]

@@ -3,9 +3,9 @@
 from os import PathLike
 from typing import Self
 
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.spreadsheet import read_table
 from wizesniff.security.keyrows import ANY, KeyId, parse_id, parse_key, parse_kind
-from wizesniff.spreadsheet import read_table
 
 Keys = tuple[bytes, ...]
 

@@ -2,7 +2,7 @@
 
 import re
 
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 ANY = "*"
 KEY_SIZES = (16, 32)

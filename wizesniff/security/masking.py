@@ -1,6 +1,6 @@
 """Keeps key bytes out of what is shown."""
 
-from wizesniff.frame import MASK
+from wizesniff.core.frame import MASK
 
 
 def masked_hex(data: bytes, span: range | None, offset: int = 0) -> str:

@@ -7,7 +7,7 @@ from dissectors.wize.crc import CRC_SIZE
 from dissectors.wize.data import Ciphered
 from dissectors.wize.llc import LLCDownload, LLCExchange
 from dissectors.wize.pres import IN_CLEAR, KCHG_INDEX, PresAnyExchange, PresDownload
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 from wizesniff.security import hashes
 from wizesniff.security.keyring import KeyRing, Keys
 

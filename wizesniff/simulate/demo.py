@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from wizesniff.events import Event, Idle, Notice, RawFrame
+from wizesniff.core.events import Event, Idle, Notice, RawFrame
 from wizesniff.security.keyring import KeyRing
 from wizesniff.simulate.pacing import paced
-from wizesniff.simulate.scenarios import simulate
-from wizesniff.source_options import SourceOptions
+from wizesniff.simulate.wize.scenarios import simulate
+from wizesniff.sources.options import SourceOptions
 
 
 def listen(options: SourceOptions) -> Iterator[Event]:

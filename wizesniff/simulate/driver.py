@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from wizesniff.errors import WizesniffError
-from wizesniff.events import RawFrame
-from wizesniff.phy import BIT_RATES, CHANNELS, channel_hz, modulation_named
-from wizesniff.simulate.faults import faults_named
-from wizesniff.simulate.lab import Lab
-from wizesniff.simulate.network import LATEST, Network
-from wizesniff.simulate.timeline import Process
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import RawFrame
+from wizesniff.core.phy import BIT_RATES, CHANNELS, channel_hz, modulation_named
+from wizesniff.simulate.wize.faults import faults_named
+from wizesniff.simulate.wize.lab import Lab
+from wizesniff.simulate.wize.network import LATEST, Network
+from wizesniff.simulate.wize.scheduler import Process
 
 Callback = Callable[["SimulatedDevice", str], object]
 

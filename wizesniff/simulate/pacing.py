@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 
-from wizesniff.events import IDLE_PERIOD_S, Idle, RawFrame
+from wizesniff.core.events import IDLE_PERIOD_S, Idle, RawFrame
 
 _SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 0.3, 0.6
 _SPEED_UP = 50

@@ -5,8 +5,8 @@ import sys
 import time
 from contextlib import suppress
 
-from wizesniff.errors import WizesniffError
-from wizesniff.events import IDLE_PERIOD_S
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import IDLE_PERIOD_S
 
 # A program that opens a port empties it first, and loses what it has not read once we close.
 _SETTLE_S = 1.0

@@ -1,37 +1,20 @@
 """The file behind `-w`."""
 
 import io
-import os
 import sys
 import time
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.events import Gap
-from wizesniff.frame import Frame
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.events import Gap
+from wizesniff.core.frame import Frame
+from wizesniff.core.text import counted
 from wizesniff.sinks.pcapng import PcapngWriter
 from wizesniff.sinks.sink import Sink
-from wizesniff.text import counted
 
 STANDARD_OUTPUT = Path("-")
-
-
-def is_among(path: Path, inputs: Iterable[str | Path | None]) -> bool:
-    """Under any name. "-" is whatever standard input comes from."""
-    for name in filter(None, inputs):
-        with suppress(OSError, ValueError):
-            source = os.fstat(0) if name == "-" else Path(name).stat()
-            if os.path.samestat(source, path.stat()):
-                return True
-    return False
-
-
-def refuse_to_overwrite(output: Path, inputs: Iterable[str | Path | None]) -> None:
-    if is_among(output, inputs):
-        raise WizesniffError(f"{output} is also an input, and writing would destroy it; use another name")
 
 
 def refuse_terminal(output: Path) -> None:

@@ -3,9 +3,9 @@
 import csv
 from typing import TextIO
 
-from wizesniff.frame import Frame
+from wizesniff.core.frame import Frame
+from wizesniff.core.text import csv_cell
 from wizesniff.sinks.sink import Sink
-from wizesniff.text import csv_cell
 
 FIELDS = (
     *("number", "time", "kind", "message", "device"),

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from wizesniff.frame import Frame
+from wizesniff.core.frame import Frame
 
 Grade = Literal["verified", "unverified", "foreign", "bad"]
 

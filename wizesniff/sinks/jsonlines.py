@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import orjson
 
-from wizesniff.frame import Frame
+from wizesniff.core.frame import Frame
 from wizesniff.sinks.sink import Sink
 
 

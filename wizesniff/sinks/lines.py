@@ -3,11 +3,11 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING, TextIO
 
-from wizesniff.frame import Frame
+from wizesniff.core.frame import Frame
+from wizesniff.core.text import printable
+from wizesniff.core.times import format_time
 from wizesniff.sinks.grades import Assessment, assess
 from wizesniff.sinks.sink import Sink
-from wizesniff.text import printable
-from wizesniff.times import format_time
 
 if TYPE_CHECKING:
     from rich.console import Console

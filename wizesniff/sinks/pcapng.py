@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 from dissectors.fields import BitsField, IntField
 from dissectors.wize.capture import LINKTYPE_EXPORTED_PDU, WIZE_TAGS, RadioHeader, ReceiverField
-from wizesniff import captureformat as blocks
+from wizesniff.core import capture_format as blocks
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import Gap, Problem, Radio, RawFrame
 from wizesniff.decoding.readers import struct_code
-from wizesniff.errors import WizesniffError
-from wizesniff.events import Gap, Problem, Radio, RawFrame
 
 _USER_APPLICATION = 4
 _START_TIME, _END_TIME = 2, 3

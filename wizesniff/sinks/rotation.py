@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from wizesniff.errors import file_error
-from wizesniff.events import Gap
-from wizesniff.frame import Frame
-from wizesniff.sinks.capture import CaptureSink, is_among
+from wizesniff.core.errors import file_error
+from wizesniff.core.events import Gap
+from wizesniff.core.existing_files import is_among
+from wizesniff.core.frame import Frame
+from wizesniff.sinks.capture import CaptureSink
 from wizesniff.sinks.sink import Sink
 
 

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from wizesniff.events import Gap
-from wizesniff.frame import Frame
+from wizesniff.core.events import Gap
+from wizesniff.core.frame import Frame
 
 
 class Sink(ABC):

@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wizesniff import captureformat as blocks
-from wizesniff.errors import WizesniffError
-from wizesniff.events import Event, Gap, Notice, Problem, RawFrame
+from wizesniff.core import capture_format as blocks
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import Event, Gap, Notice, Problem, RawFrame
+from wizesniff.core.text import counted
+from wizesniff.core.times import LATEST_TIMESTAMP
 from wizesniff.sources.packets import Packets
-from wizesniff.text import counted
-from wizesniff.times import LATEST_TIMESTAMP
 
 MAX_BLOCK = 16 * 2**20
 """Wireshark's own limit. A block with the longest Wize frame has about 330 bytes."""

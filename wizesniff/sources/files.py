@@ -8,15 +8,15 @@ from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
-from wizesniff import sdr
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.events import Event, Idle, Notice, RawFrame
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.events import Event, Idle, Notice, RawFrame
+from wizesniff.core.spreadsheet import text_encoding
+from wizesniff.sources import iq
 from wizesniff.sources.captures import PCAPNG_MAGIC, CaptureParser
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.recording import is_recording, read_recording
 from wizesniff.sources.streams import GZIP_MAGIC, Gunzip, Pieces, PieceStream, pieces_of
 from wizesniff.sources.textlines import LineParser
-from wizesniff.spreadsheet import text_encoding
 
 _HEAD_SIZE = 32
 _EMPTY = (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -45,8 +45,8 @@ def check_readable(names: Iterable[str]) -> None:
 
 def read_file(name: str, options: SourceOptions, *, live: bool = False) -> Iterator[Event]:
     """The events of a capture, a log or a recording. "-" is standard input, which gives them as they come."""
-    if sdr.is_iq(name, options):
-        return sdr.read_iq(name, options)
+    if iq.is_iq(name, options):
+        return iq.read_iq(name, options)
     events = _read(name, options, live)
     return _labelled(events, options) if options.channel or options.modulation else events
 

@@ -3,11 +3,11 @@
 import re
 from functools import lru_cache
 
-from wizesniff.events import NO_RADIO, Radio, RawFrame
-from wizesniff.phy import modulation_named
+from wizesniff.core.events import NO_RADIO, Radio, RawFrame
+from wizesniff.core.phy import modulation_named
+from wizesniff.core.times import format_time, parse_time
 from wizesniff.sources.hexspelling import parse_hex
 from wizesniff.sources.readings import channel_number, measure
-from wizesniff.times import format_time, parse_time
 
 MIN_BYTES = 4
 

@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 
-from wizesniff.events import Problem
+from wizesniff.core.events import Problem
 
 ODD_DIGITS = (Problem("odd_digits", "the hex has an odd number of digits; the last one was dropped"),)
 

@@ -4,10 +4,10 @@ from collections import Counter
 from functools import lru_cache
 
 from dissectors.wize.capture import HEADER_VERSION, LINKTYPE_EXPORTED_PDU, WIZE_TAGS, RadioHeader, split_tags
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import Framing, Problem, Radio, RawFrame
+from wizesniff.core.text import counted
 from wizesniff.decoding.readers import reader
-from wizesniff.errors import WizesniffError
-from wizesniff.events import Framing, Problem, Radio, RawFrame
-from wizesniff.text import counted
 
 USER_LINK_TYPES = range(147, 163)
 HEADER_DAMAGED = Problem("header_damaged", "the capture's radio header for this frame is damaged")
@@ -41,7 +41,7 @@ class Packets:
             return RawFrame(packet, time)
         if link_type == LINKTYPE_EXPORTED_PDU or link_type in USER_LINK_TYPES:
             return self._exported(packet, time)
-        from wizesniff.g3 import links
+        from wizesniff.decoding.g3 import links
 
         if link_type not in links.LINK_TYPES:
             self._unknown[link_type] += 1

@@ -2,8 +2,8 @@
 
 import re
 
-from wizesniff.errors import WizesniffError
-from wizesniff.events import RawFrame
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import RawFrame
 from wizesniff.sources.hexspelling import parse_hex
 from wizesniff.sources.textlines import MAX_LINE, LineParser
 

@@ -3,8 +3,8 @@
 import math
 from datetime import datetime
 
-from wizesniff.phy import CHANNELS, channel_hz
-from wizesniff.times import LATEST_TIMESTAMP
+from wizesniff.core.phy import CHANNELS, channel_hz
+from wizesniff.core.times import LATEST_TIMESTAMP
 
 _HALF_CHANNEL_HZ = 6250
 _EARLIEST_CLOCK = 100_000_000

@@ -2,8 +2,8 @@
 
 import time
 
-from wizesniff.events import Event, Notice, RawFrame, Skipped
-from wizesniff.text import counted
+from wizesniff.core.events import Event, Notice, RawFrame, Skipped
+from wizesniff.core.text import counted
 
 DEFAULT_ALARM_S = 900
 

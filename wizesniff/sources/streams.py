@@ -11,9 +11,9 @@ from pathlib import Path
 from queue import Empty, Queue
 from typing import Any
 
-from wizesniff.errors import WizesniffError
-from wizesniff.events import IDLE_PERIOD_S
-from wizesniff.handover import hand_over
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import IDLE_PERIOD_S
+from wizesniff.core.handover import hand_over
 
 PIECE = 64 * 1024
 GZIP_MAGIC = b"\x1f\x8b\x08"

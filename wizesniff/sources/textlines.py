@@ -7,8 +7,8 @@ import orjson
 
 from dissectors.wize.crc import frame_crc_ok
 from dissectors.wize.llc import HEADER_SIZE
-from wizesniff.errors import WizesniffError
-from wizesniff.events import Event, Notice, RawFrame, Skipped
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import Event, Notice, RawFrame, Skipped
 from wizesniff.sources.hexlines import MIN_BYTES, frame_with_labels, parse_line
 from wizesniff.sources.hexspelling import without_comments
 from wizesniff.sources.logs.records import Table, is_mangled, record_frame

@@ -7,8 +7,8 @@ from pathlib import Path
 from dissectors.wize.data import Data
 from dissectors.wize.llc import LLCExchange
 from dissectors.wize.pres import PresExchange
-from wizesniff.errors import WizesniffError
-from wizesniff.events import RawFrame
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import RawFrame
 from wizesniff.security.keyring import KeyRing
 from wizesniff.security.sealing import seal
 from wizesniff.sinks.pcapng import PcapngWriter

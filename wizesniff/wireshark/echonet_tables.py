@@ -1,8 +1,8 @@
 """All that the Lua runtime takes from the ECHONET Lite layers."""
 
 from dissectors.g3 import echonet, objects
-from wizesniff.g3.ip import ECHONET_PORT
-from wizesniff.g3.problems import TEXTS
+from wizesniff.decoding.g3.ip import ECHONET_PORT
+from wizesniff.decoding.g3.problems import TEXTS
 from wizesniff.wireshark.layouts import Layouts, Table, reconcile
 
 _ANY_CLASS = "*"

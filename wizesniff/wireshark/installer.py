@@ -13,7 +13,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from wizesniff.errors import WizesniffError, file_error
+from wizesniff.core.errors import WizesniffError, file_error
 from wizesniff.wireshark import profile
 from wizesniff.wireshark.folders import Folders
 from wizesniff.wireshark.plugin import DEMO_KEYS, FIRST_LINE, PLUGIN

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wizesniff.errors import WizesniffError, file_error, import_extra
+from wizesniff.core.errors import WizesniffError, file_error, import_extra
+from wizesniff.decoding.vendors.dictionary import load_dictionary
 from wizesniff.security.keyring import KeyRing
-from wizesniff.vendors.dictionary import load_dictionary
 from wizesniff.wireshark import tshark
 from wizesniff.wireshark.folders import user_folders
 from wizesniff.wireshark.plugin import PLUGIN

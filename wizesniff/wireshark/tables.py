@@ -11,11 +11,12 @@ from dissectors.wize.exposure import KEY_MESSAGE_SIZES
 from dissectors.wize.fields import WIZE_EPOCH
 from dissectors.wize.message import FLOWS, Message
 from dissectors.wize.parameters import FIRST_VENDOR_ID, PARAMETERS
-from wizesniff import __version__, phy, spreadsheet
-from wizesniff.decoding.problems import TEXTS
+from wizesniff import __version__
+from wizesniff.core import phy, spreadsheet
+from wizesniff.decoding.vendors import dictionary
+from wizesniff.decoding.wize.problems import TEXTS
 from wizesniff.security import keyring, keyrows
 from wizesniff.sinks.grades import CHECK_NAMES
-from wizesniff.vendors import dictionary
 from wizesniff.wireshark.layouts import Layouts, Table, reconcile, runs
 
 _EXPERTS = {

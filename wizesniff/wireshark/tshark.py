@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from wizesniff.errors import WizesniffError, file_error
+from wizesniff.core.errors import WizesniffError, file_error
 
 _TIMEOUT_S = 60
 _OLDEST = (4, 0)

@@ -1,10 +1,10 @@
 """How long the receivers listened, and how busy each channel was."""
 
 from dissectors.layer import Record
-from wizesniff.analysis.heard import Heard, seconds_between
+from wizesniff.analysis.observation import Heard, seconds_between
 from wizesniff.analysis.stats.figures import percent
-from wizesniff.events import Gap
-from wizesniff.phy import CHANNELS, channel_hz
+from wizesniff.core.events import Gap
+from wizesniff.core.phy import CHANNELS, channel_hz
 
 _HOUR_S = 3600
 

@@ -7,7 +7,7 @@ from dissectors.layer import Record
 from dissectors.wize.pres import IN_CLEAR
 from wizesniff.analysis.clock import Clock
 from wizesniff.analysis.exchanges import Exchange
-from wizesniff.analysis.heard import NEW_STEPS, Heard
+from wizesniff.analysis.observation import NEW_STEPS, Heard
 from wizesniff.analysis.stats.figures import Spread, percent, rounded
 
 MAX_GATEWAYS = 32

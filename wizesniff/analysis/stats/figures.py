@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from wizesniff.times import format_time
+from wizesniff.core.times import format_time
 
 
 class Spread:

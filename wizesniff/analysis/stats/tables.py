@@ -8,7 +8,7 @@ from rich.text import Text
 
 from dissectors.layer import Record
 from wizesniff.analysis.stats.tally import Tally
-from wizesniff.text import counted, printable
+from wizesniff.core.text import counted, printable
 
 WIDTH = 80
 _NOTHING = "-"

@@ -7,14 +7,14 @@ from itertools import islice
 from dissectors.layer import Record
 from wizesniff.analysis.conversations import Conversations, Happening
 from wizesniff.analysis.exchanges import Exchange
-from wizesniff.analysis.heard import Heard
+from wizesniff.analysis.observation import Heard
 from wizesniff.analysis.stats.air import ChannelStats, Listening
 from wizesniff.analysis.stats.device import DeviceStats
 from wizesniff.analysis.stats.figures import Spread
-from wizesniff.decoding.wize_frame import WizeFrame
-from wizesniff.events import Gap
-from wizesniff.frame import Frame
-from wizesniff.phy import BIT_RATES, CHANNELS
+from wizesniff.core.events import Gap
+from wizesniff.core.frame import Frame
+from wizesniff.core.phy import BIT_RATES, CHANNELS
+from wizesniff.decoding.wize.frame import WizeFrame
 
 
 class Tally:

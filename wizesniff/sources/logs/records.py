@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from dissectors.wize.capture import ReceiverField
-from wizesniff.captureformat import stored_problem
-from wizesniff.decoding.problems import FOUND_AGAIN
-from wizesniff.events import Event, Framing, Notice, Problem, Radio, RawFrame
-from wizesniff.frame import MASK
-from wizesniff.phy import modulation_named
+from wizesniff.core.capture_format import stored_problem
+from wizesniff.core.events import Event, Framing, Notice, Problem, Radio, RawFrame
+from wizesniff.core.frame import MASK
+from wizesniff.core.phy import modulation_named
+from wizesniff.core.times import parse_time
+from wizesniff.decoding.wize.problems import FOUND_AGAIN
 from wizesniff.sources.hexlines import MIN_BYTES
 from wizesniff.sources.hexspelling import parse_hex
 from wizesniff.sources.readings import channel_number, clock_or_offset, measure
-from wizesniff.times import parse_time
 
 KEY_MASKED = Problem("key_masked", "the record had masked a key in this frame; zeros stand in its place")
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from wizesniff.events import Event, Framing, Radio, RawFrame, Skipped
+from wizesniff.core.events import Event, Framing, Radio, RawFrame, Skipped
 from wizesniff.sources.hexlines import MIN_BYTES
 from wizesniff.sources.readings import channel_at, measure, tool_time
 

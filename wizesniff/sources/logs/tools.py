@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from wizesniff.events import NO_RADIO, Framing, Problem, Radio, RawFrame
+from wizesniff.core.events import NO_RADIO, Framing, Problem, Radio, RawFrame
 from wizesniff.sources.hexlines import MIN_BYTES
 from wizesniff.sources.hexspelling import parse_hex
 from wizesniff.sources.readings import channel_number, clock_or_offset, measure, tool_time

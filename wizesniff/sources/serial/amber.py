@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from enum import IntEnum
 
-from wizesniff.errors import WizesniffError
-from wizesniff.phy import CHANNELS
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.phy import CHANNELS
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.driver import NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup
 from wizesniff.sources.serial.envelopes import checksum

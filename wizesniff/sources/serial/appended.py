@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dissectors.wize.crc import CRC_SIZE, frame_crc_ok
 from dissectors.wize.install import InstPing
 from dissectors.wize.llc import DOWNLOAD_LENGTH, HEADER_SIZE
-from wizesniff.decoding.exchange import a_hash_verifies, layout_of
-from wizesniff.decoding.framing import WIZE_HEADER
-from wizesniff.events import Framing, Problem, Radio, RawFrame
+from wizesniff.core.events import Framing, Problem, Radio, RawFrame
+from wizesniff.decoding.wize.exchange import a_hash_verifies, layout_of
+from wizesniff.decoding.wize.framing import WIZE_HEADER
 from wizesniff.security.keyring import KeyRing
 from wizesniff.sources.serial.entries import Setup
 from wizesniff.sources.serial.envelopes import Message

@@ -1,7 +1,7 @@
 """What a radio's driver does. The base class only listens."""
 
-from wizesniff.errors import WizesniffError
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.entries import Setup
 from wizesniff.sources.serial.link import Link
 

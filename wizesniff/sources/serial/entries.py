@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wizesniff.events import Gap, Notice
+from wizesniff.core.events import Gap, Notice
 
 
 @dataclass(frozen=True, slots=True)

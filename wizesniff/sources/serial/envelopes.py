@@ -16,7 +16,7 @@ from dissectors.wize.llc import DOWNLOAD_LENGTH, HEADER_SIZE
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import CI_EARLY, CI_WIZE
 from dissectors.wize.reed_solomon import PARITY_SIZE
-from wizesniff.decoding.framing import WIZE_HEADER
+from wizesniff.decoding.wize.framing import WIZE_HEADER
 
 TEXT = re.compile(rb"[\x20-\x7e\t\r\n\x1b]+")
 

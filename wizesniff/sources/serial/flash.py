@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.text import counted
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.driver import Driver
 from wizesniff.sources.serial.link import Link
-from wizesniff.text import counted
 
 BACKUP_FORMAT = "wizesniff-flash"
 BACKUP_VERSION = 1

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from dissectors.wize.llc import HEADER_SIZE
-from wizesniff.events import Event, Gap, Notice, RawFrame
+from wizesniff.core.events import Event, Gap, Notice, RawFrame
+from wizesniff.core.text import counted
 from wizesniff.security.keyring import KeyRing
-from wizesniff.source_options import SourceOptions
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.appended import RSSI_SIZE, Trimmer
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Setup
 from wizesniff.sources.serial.envelopes import Message, Scanner, is_headerless
 from wizesniff.sources.serial.radios import FACTORY_BAUD, MODULES
 from wizesniff.sources.serial.smartbrick_wire import Deframer, frame_in
 from wizesniff.sources.textlines import LineParser
-from wizesniff.text import counted
 
 LONGEST_BURST = 1024
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import serial
 
-from wizesniff.events import Notice
+from wizesniff.core.events import Notice
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Sent
 
 if sys.platform == "win32":

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import serial
 
-from wizesniff.errors import WizesniffError
+from wizesniff.core.errors import WizesniffError
 
 READ_TIMEOUT_S = 0.025
 _WRITE_TIMEOUT_S = 2

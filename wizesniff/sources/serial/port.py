@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from wizesniff.errors import WizesniffError
-from wizesniff.events import IDLE_PERIOD_S, Event, Idle, Notice, Status
-from wizesniff.sinks.capture import refuse_to_overwrite
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import IDLE_PERIOD_S, Event, Idle, Notice, Status
+from wizesniff.core.existing_files import refuse_to_overwrite
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.amber import Amber
 from wizesniff.sources.serial.bauds import BaudHunter
 from wizesniff.sources.serial.driver import Driver

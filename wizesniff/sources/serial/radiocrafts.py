@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from wizesniff.errors import WizesniffError
-from wizesniff.phy import CHANNELS
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.phy import CHANNELS
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.appended import RSSI_SIZE, SERIAL_CRC_SIZE
 from wizesniff.sources.serial.driver import NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup

@@ -7,13 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from wizesniff.errors import WizesniffError, file_error
-from wizesniff.events import Event, Gap, Notice, RawFrame
-from wizesniff.phy import CHANNELS, MODULATIONS
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError, file_error
+from wizesniff.core.events import Event, Gap, Notice, RawFrame
+from wizesniff.core.phy import CHANNELS, MODULATIONS
+from wizesniff.core.times import LATEST_TIMESTAMP
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Reply, Sent, Setup
 from wizesniff.sources.serial.radios import BINARY_RADIOS, RADIOS
-from wizesniff.times import LATEST_TIMESTAMP
 
 FORMAT = "wizesniff-raw"
 VERSION = 1

@@ -3,9 +3,9 @@
 import time
 from enum import Enum
 
-from wizesniff.errors import WizesniffError
-from wizesniff.phy import channel_hz
-from wizesniff.source_options import SourceOptions
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.phy import channel_hz
+from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.driver import Driver, NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup
 from wizesniff.sources.serial.link import Link, LinkLostError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dissectors.wize.crc import frame_crc_ok
 from dissectors.wize.llc import DOWNLOAD_SIZE
-from wizesniff.events import Radio, RawFrame
+from wizesniff.core.events import Radio, RawFrame
 
 READ_FRAME = b"\x30\x18"
 """A command is its class, then its number."""

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import serial
 
-from wizesniff.errors import WizesniffError
-from wizesniff.events import Gap, Notice
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import Gap, Notice
 from wizesniff.sources.serial import usb
 from wizesniff.sources.serial.driver import Driver, NoAnswerError
 from wizesniff.sources.serial.entries import Entry, Quiet, Setup

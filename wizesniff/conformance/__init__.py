@@ -1,0 +1,1 @@
+"""Verdicts on the Wize and G3-PLC tests."""

@@ -1,0 +1,1 @@
+"""Wize frames, and the wireless M-Bus frames heard beside them."""

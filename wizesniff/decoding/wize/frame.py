@@ -1,0 +1,168 @@
+"""A decoded Wize frame, or a wireless M-Bus frame heard beside one."""
+
+from typing import Any
+
+from scapy.packet import Packet
+
+from dissectors.fields import SecretField
+from dissectors.layer import Layer, Record, Undecoded, Withheld, xor
+from dissectors.wize.commands import CommandWriteParameters
+from dissectors.wize.data import APPLICATIONS
+from dissectors.wize.llc import DEVICE_TYPES, LLCDownload, LLCExchange, dissect
+from dissectors.wize.message import FLOWS, Message
+from dissectors.wize.parameters import Dictionary, Parameter
+from dissectors.wize.pres import Pres
+from dissectors.wize.responses import ResponseReadParameters
+from wizesniff.core.events import Framing, Problem, RawFrame
+from wizesniff.core.field_tree import layer_nodes
+from wizesniff.core.frame import MASK, Frame, Node
+from wizesniff.core.times import format_time
+from wizesniff.decoding.readers import reader
+from wizesniff.decoding.vendors.mbus import reading_text
+from wizesniff.decoding.wize.problems import FOUND_AGAIN
+from wizesniff.security.masking import BytesWithKey, masked_hex
+
+_SHOWN_DATA_DIGITS = 48
+_CRC_ABSENT, _CRC_PRESENT = Framing("absent"), Framing("present")
+
+
+class WizeFrame(Frame):
+    """`llc`, `pres` and `app` are the record's objects of those names, or None."""
+
+    __slots__ = ("_dictionary", "app", "app_layer", "llc", "pres", "repaired", "vendor_packet")
+
+    def __init__(
+        self, number: int, heard: RawFrame, raw: bytes, problems: list[Problem], dictionary: Dictionary
+    ) -> None:
+        self.number, self.timestamp, self.radio = number, heard.time, heard.radio
+        self.raw, self.problems, self._dictionary = raw, problems, dictionary
+        self.message = self.device = self.plaintext = None
+        self.llc: Record | None = None
+        self.pres: Record | None = None
+        self.app: Record | None = None
+        self.app_layer: type[Message] | None = None
+        self.repaired: bytes | None = None
+        self.vendor_packet: Packet | None = None
+        self._packet = None
+
+    def mask_message_key(self) -> None:
+        """Masks the key fields of `app`, and the same bytes of `plaintext`."""
+        if self.app_layer and self.plaintext and (span := self.app_layer.key_span(len(self.plaintext))):
+            self.plaintext = BytesWithKey.of(self.plaintext, span)
+            self.app = self._app_with_key(self.show_keys)
+
+    def _app_with_key(self, show: bool) -> Record | None:
+        if self.app_layer is None:
+            return None
+        app = reader(self.app_layer)(self.plaintext)
+        secrets = (field.name for field, _ in self.app_layer.spans() if isinstance(field, SecretField))
+        return app if show else app | {name: MASK * (len(app[name]) // 2) for name in secrets}
+
+    def to_dict(self, show_keys: bool | None = None) -> dict[str, Any]:
+        raw, plaintext, timestamp = self.raw, self.plaintext, self.timestamp
+        record = {
+            "number": self.number,
+            "time": None if timestamp is None else format_time(timestamp),
+            "kind": self.kind,
+            "message": self.message,
+            "device": self.device,
+            "raw": raw.hex(),
+            "radio": self.radio.to_dict(),
+            "checks": self.checks,
+            "llc": self.llc,
+            "pres": self.pres,
+            "plaintext": None if plaintext is None else plaintext.hex(),
+            "app": self.app,
+            "problems": [each._asdict() for each in self.problems] if self.problems else [],
+        }
+        if type(raw) is BytesWithKey or type(plaintext) is BytesWithKey:
+            self._show_or_mask(record, self.show_keys if show_keys is None else show_keys)
+        return record
+
+    def _show_or_mask(self, record: Record, show: bool) -> None:
+        for name, data in (("raw", self.raw), ("plaintext", self.plaintext)):
+            if isinstance(data, BytesWithKey) and not show:
+                record[name] = masked_hex(data, data.span)
+        if isinstance(self.plaintext, BytesWithKey):
+            record["app"] = self._app_with_key(show)
+
+    def summary(self) -> str:
+        llc, pres, app = self.llc, self.pres, self.app
+        if self.kind == "malformed" or llc is None:
+            flow = FLOWS.get(llc["c_field"]) if llc else None
+            return f"{len(self.raw)} bytes" + (f" that start like {flow}" if flow else "")
+        if pres is None:
+            meter = DEVICE_TYPES.get(llc["device_type"]) or f"type {llc['device_type']:02X}"
+            return f"wireless M-Bus, {meter}, CI {llc['ci_field']:02X}, {len(self.raw)} bytes"
+        if self.kind == "download":
+            repair = f", {llc['corrected_bytes']} byte(s) repaired" if llc["corrected_bytes"] else ""
+            return f"0x{llc['download_id']:06X} block {pres['block']}{repair}"
+        words = f"#{pres['counter']}"
+        if self.message == "DATA" and "app_id" in pres:
+            name = app["application"] if app else APPLICATIONS.get(pres["app_id"])
+            words += " " + (name or f"application {pres['app_id']:02X}")
+        if self.plaintext is None:
+            return f"{words} ciphered with key {pres['key_index']}"
+        if app is None or self.app_layer is None:
+            return f"{words} {len(self.plaintext)} bytes"
+        if self.message == "DATA":
+            return f"{words} {_data_words(app)}".rstrip()
+        if self.app_layer in (CommandWriteParameters, ResponseReadParameters):
+            return f"{words} {', '.join(Parameter.describe(each, self._dictionary) for each in app['parameters'])}"
+        return f"{words} {self.app_layer.describe(app)}".rstrip()
+
+    def _layers(self) -> Packet:
+        raw = bytes(self.raw)
+        unknown = Withheld if isinstance(self.raw, BytesWithKey) else Undecoded
+        if self.llc is None:
+            return unknown(raw)
+        if self.repaired:
+            packet: Packet = LLCDownload(self.repaired, damage=xor(raw, self.repaired))
+        elif self.kind == "download" or "format_a" in dict(self.problems):
+            packet = dissect(raw)
+        else:
+            packet = LLCExchange(raw, has_crc=self.llc["crc"] is not None)
+        pres = packet.payload
+        if self.pres is None or not isinstance(pres, Pres):
+            return _with_payload(packet, packet, unknown, bytes(pres))
+        sent = bytes(pres.payload)
+        if self.plaintext is None:
+            return _with_payload(packet, pres, Withheld, sent) if unknown is Withheld else packet
+        if self.plaintext != sent:
+            pres.state["keystream"] = xor(sent, self.plaintext)
+        if self.vendor_packet is not None:
+            pres.payload = self.vendor_packet.copy()
+            return packet
+        layer: type[Layer] = self.app_layer or (
+            Withheld if type(self.plaintext) is BytesWithKey else Undecoded
+        )
+        state = dict.fromkeys(layer.default_state, self._dictionary)
+        return _with_payload(packet, pres, layer, bytes(self.plaintext), **state)
+
+    def tree(self) -> list[Node]:
+        nodes = layer_nodes(self._layers(), self.show_keys)
+        readings = self.app.get("readings", ()) if self.app else ()
+        if readings:
+            nodes.append(Node("M-Bus", children=[Node("reading", reading_text(each)) for each in readings]))
+        return nodes
+
+    def as_heard(self) -> RawFrame:
+        framing = _CRC_ABSENT if self.checks["crc"] == "absent" else _CRC_PRESENT
+        kept = tuple(each for each in self.problems if each.code not in FOUND_AGAIN) if self.problems else ()
+        return RawFrame(bytes(self.raw), self.timestamp, self.radio, framing, kept)
+
+
+def _data_words(app: Record) -> str:
+    if app.get("readings"):
+        return ", ".join(map(reading_text, app["readings"]))
+    if "fields" in app:
+        return ", ".join(f"{name}={value}" for name, value in app["fields"].items())
+    data: str = app["data"]
+    return data if len(data) <= _SHOWN_DATA_DIGITS else data[:_SHOWN_DATA_DIGITS] + "..."
+
+
+def _with_payload(packet: Packet, carrier: Packet, layer: type[Layer], data: bytes, **state: Any) -> Packet:
+    carrier.remove_payload()
+    if data:
+        carrier.add_payload(layer(data, **state))
+    return packet

@@ -1,0 +1,70 @@
+"""Chooses the live source that a name stands for."""
+
+import time
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from wizesniff import mqtt
+from wizesniff.core.events import Event, Idle, RawFrame, Status
+from wizesniff.sources import iq
+from wizesniff.sources.files import read_file
+from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.silence import CAUSES, DEFAULT_ALARM_S, SilenceAlarm
+
+DEMO = "demo"
+
+
+def listen(source: str, options: SourceOptions) -> Iterator[Event]:
+    """The source's events, each frame with a time, and a warning when it falls silent."""
+    family, events = _open(source, options)
+    alarm_s = options.pick(["silence_alarm"]).get("silence_alarm", DEFAULT_ALARM_S)
+    alarm = SilenceAlarm(alarm_s, CAUSES[family]) if alarm_s and family in CAUSES else None
+    return _attended(events, alarm, options.flags.get("receiver"), status_is_idle=family == "sdr")
+
+
+def _open(source: str, options: SourceOptions) -> tuple[str, Iterator[Event]]:
+    """Imports only the source that is asked for."""
+    if iq.is_iq(source, options) if source == "-" else iq.is_live(source):
+        return "sdr", iq.listen(source, options)
+    if mqtt.is_url(source):
+        from wizesniff.mqtt import broker
+        from wizesniff.sources.mqtt import subscribe
+
+        return "mqtt", subscribe(broker.Broker.at(source, options))
+    if source == DEMO:
+        from wizesniff.simulate import demo
+
+        return DEMO, demo.listen(options)
+    if source == "-" or _is_named_pipe(source):
+        return "pipe", read_file(source, options, live=True)
+    from wizesniff.sources.serial import port
+
+    return "serial", port.listen(source, options)
+
+
+def _is_named_pipe(name: str) -> bool:
+    with suppress(OSError):
+        return Path(name).is_fifo()
+    return False
+
+
+def _attended(
+    events: Iterator[Event], alarm: SilenceAlarm | None, receiver: str | None, *, status_is_idle: bool
+) -> Iterator[Event]:
+    """Idle tells the outputs that the source works. An SDR that works shows its levels instead."""
+    try:
+        for event in events:
+            if isinstance(event, RawFrame):
+                if event.time is None:
+                    event.time = time.time()
+                if receiver:
+                    event.radio = event.radio._replace(receiver=receiver)
+            if alarm and (notice := alarm.notice(event)):
+                yield notice
+            yield event
+            if status_is_idle and isinstance(event, Status):
+                yield Idle()
+    finally:
+        if isinstance(events, Generator):
+            events.close()

@@ -1,0 +1,1 @@
+"""Devices and a gateway that follow the Wize specifications on a virtual clock."""
