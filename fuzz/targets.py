@@ -20,9 +20,9 @@ from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.vendors.dictionary import load_dictionary
 from wizesniff.sources.files import read_file
 from wizesniff.sources.iq import sigmf, wav
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.pasted import parse_pasted
 from wizesniff.sources.serial.recording import read_recording
+from wizesniff.sources.settings import SourceSettings
 from wizesniff.sources.textlines import LineParser
 
 FINDINGS = Path(__file__).with_name("findings")
@@ -70,7 +70,7 @@ def _log(data: bytes) -> None:
 
 
 def _serial(data: bytes) -> None:
-    options = SourceOptions(flags={"radio": _RADIOS[len(data) % len(_RADIOS)]})
+    options = SourceSettings().having(radio=_RADIOS[len(data) % len(_RADIOS)])
     _show(read_recording(io.BytesIO(data), "port", options))
 
 
@@ -113,7 +113,7 @@ TARGETS = {
         ],
     ),
     "captures": Target(
-        lambda data: _show(read_file(str(_saved(data)), SourceOptions())),
+        lambda data: _show(read_file(str(_saved(data)), SourceSettings())),
         [*_CAPTURES, gzip.compress(_CAPTURES[0]), BENCH.read_text()[:300].encode("utf-16")],
     ),
     "serial": Target(

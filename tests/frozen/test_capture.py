@@ -5,7 +5,7 @@ from pathlib import Path
 from tests.support import FRAMES_KEYS, records, vector
 from wizesniff.core.events import Gap
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 SAMPLE = Path(__file__).with_name("capture-v1.pcapng")
 
@@ -32,5 +32,5 @@ def test_the_frames_of_version_1():
 
 
 def test_the_gap_of_version_1():
-    gaps = [event for event in read_file(str(SAMPLE), SourceOptions()) if isinstance(event, Gap)]
+    gaps = [event for event in read_file(str(SAMPLE), SourceSettings()) if isinstance(event, Gap)]
     assert gaps == [Gap(1772452801.0, 1772452809.5, "the radio was unplugged")]

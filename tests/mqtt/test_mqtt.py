@@ -19,10 +19,10 @@ from wizesniff.cli.main import main
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.events import Gap, Skipped
 from wizesniff.mqtt.broker import PASSWORD_VARIABLE, USERNAME_VARIABLE, Broker
+from wizesniff.mqtt.settings import TlsSettings
 from wizesniff.sinks import mqtt
 from wizesniff.sinks.mqtt import MqttSink, topic_level
 from wizesniff.sources.mqtt import message_events
-from wizesniff.sources.options import SourceOptions
 
 PASSWORD = "correct horse"
 
@@ -40,7 +40,7 @@ def broker(tmp_path):
 
 
 def at(url):
-    return Broker.at(url, SourceOptions())
+    return Broker.at(url, TlsSettings())
 
 
 def subscribed(broker, count):

@@ -12,7 +12,7 @@ from wizesniff.sources import iq
 from wizesniff.sources.iq.band import Band
 from wizesniff.sources.iq.naming import BAND_CENTER_HZ
 from wizesniff.sources.iq.sample_formats import RAW
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 RATE = 250_000
 NOISE = 0.04
@@ -70,8 +70,8 @@ def store(path, blocks):
     return path
 
 
-def options(channel=None, modulation=None, **flags):
-    return SourceOptions(channel, modulation, flags)
+def options(**flags):
+    return SourceSettings().having(**flags)
 
 
 def sort_out(events):

@@ -16,7 +16,7 @@ from wizesniff.simulate.wize.network import LATEST
 from wizesniff.simulate.wize.scenarios import SCENARIOS, simulate
 from wizesniff.simulate.wize.scheduler import DAY
 from wizesniff.sinks.grades import assess
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def decoded(network):
 def test_the_demo_shows_every_message_within_half_a_minute(naps):
     keys, seen, quiet_s = wizesniff.KeyRing(), {}, []
     demo.add_keys(keys)
-    decoder, events = Decoder(keys), demo.listen(SourceOptions())
+    decoder, events = Decoder(keys), demo.listen(SourceSettings())
     notice = next(events)
     assert isinstance(notice, Notice) and "Simulated" in notice.text
     for event in events:
@@ -52,7 +52,7 @@ def test_the_demo_shows_every_message_within_half_a_minute(naps):
 
 
 def test_the_demo_hears_only_the_channel_asked_for(naps):
-    events = islice(demo.listen(SourceOptions(channel=110)), 200)
+    events = islice(demo.listen(SourceSettings(channel=110)), 200)
     assert {event.radio.channel for event in events if isinstance(event, RawFrame)} == {110}
 
 

@@ -5,7 +5,7 @@ import struct
 from tests.support import BENCH, vector
 from wizesniff.core.events import RawFrame
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 from wizesniff.sources.textlines import LineParser
 
 FRAME = vector("data, 16 bytes")
@@ -37,7 +37,7 @@ def frames_of(data, piece_size=None):
 
 
 def read(path, kind=RawFrame):
-    return only(kind, read_file(str(path), SourceOptions()))
+    return only(kind, read_file(str(path), SourceSettings()))
 
 
 def saved(folder, data, name="input"):

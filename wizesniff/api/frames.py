@@ -15,8 +15,8 @@ from wizesniff.decoding.vendors.dictionary import load_dictionary
 from wizesniff.decoding.wize.framing import CrcOption
 from wizesniff.security.keyring import KeyRing
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.pasted import parse_pasted
+from wizesniff.sources.settings import SourceSettings
 
 FilePath = str | PathLike[str]
 Protocol = Literal["wize", "g3", "echonet"]
@@ -55,10 +55,9 @@ def read(
     What the command would warn of, a cut capture for one, becomes a Python warning.
     """
     decoder = _decoder(keys, crc, show_keys, dictionary)
-    channel, modulation = source_options.get("channel"), source_options.get("modulation")
-    options = SourceOptions(
-        channel, modulation and modulation_named(modulation), source_options, decoder.keys
-    )
+    modulation = source_options.pop("modulation", None)
+    options = SourceSettings(modulation=modulation and modulation_named(modulation), keys=decoder.keys)
+    options = options.having(**source_options)
     for event in read_file(fspath(path), options):
         if isinstance(event, RawFrame):
             yield decoder.decode(event)

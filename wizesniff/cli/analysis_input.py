@@ -15,7 +15,7 @@ from wizesniff.sources.files import read_file
 def read_timeline(args: argparse.Namespace) -> Iterator[Timeline]:
     """With several files, each counts as a receiver with a clock of its own."""
     with Timeline(options.decoder(args)) as timeline:
-        source = options.source_options(args, timeline.decoder.keys)
+        source = options.source_settings(args, timeline.decoder.keys)
         for name in args.files:
             timeline.add(name, _reported(read_file(name, source)), name if len(args.files) > 1 else None)
         yield timeline

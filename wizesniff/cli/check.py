@@ -121,7 +121,7 @@ def _judge_bench(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
     def write_html(path: Path) -> None:
         with Timeline(decoder) as timeline:
             if result.verdicts:
-                timeline.add(f"--dut {args.dut}", read_file(str(args.write), options.source_options(args)))
+                timeline.add(f"--dut {args.dut}", read_file(str(args.write), options.source_settings(args)))
             deque(timeline, maxlen=0)
             _write_report(result, path, timeline)
 

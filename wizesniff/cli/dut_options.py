@@ -110,7 +110,7 @@ def _bench(args: argparse.Namespace, decoder: Decoder) -> Bench:
         if args.source is None:
             raise WizesniffError("--dut needs a receiver to hear the device; add, say, --listen rtlsdr")
         return RadioBench(
-            make_driver, listen(args.source, options.source_options(args, decoder.keys)), args.linger or 0
+            make_driver, listen(args.source, options.source_settings(args, decoder.keys)), args.linger or 0
         )
     if args.source or args.wait or args.linger:
         raise WizesniffError("the simulated device has its own lab; leave out --listen, --wait and --linger")

@@ -29,13 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from wizesniff.cli import session
+    from wizesniff.core.errors import WizesniffError
+    from wizesniff.core.existing_files import refuse_to_overwrite
     from wizesniff.pipeline.listening import DEMO, listen
 
+    if raw := args.record_raw:
+        if args.write and args.write.resolve() == raw.resolve():
+            raise WizesniffError(f"--record-raw and -w both name {raw}; use another name for one of them")
+        refuse_to_overwrite(raw, [args.write, *options.input_paths(args)])
     decoder = options.decoder(args)
     if args.source == DEMO:
         from wizesniff.simulate import demo
 
         demo.add_keys(decoder.keys)
     return session.show(
-        args, listen(args.source, options.source_options(args, decoder.keys)), decoder, live=True
+        args, listen(args.source, options.source_settings(args, decoder.keys)), decoder, live=True
     )

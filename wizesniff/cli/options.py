@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from wizesniff.cli import sdr_options, serial_options
 from wizesniff.cli.numbers import positive
 from wizesniff.core.phy import CHANNELS, MODULATIONS, modulation_named
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SETTING_NAMES, SourceSettings
 
 if TYPE_CHECKING:
     from wizesniff.decoding.decoder import Decoder
@@ -119,8 +119,8 @@ def decoder(args: argparse.Namespace) -> Decoder:
     return Decoder(key_ring(args), crc=args.crc, show_keys=args.show_keys, dictionary=dictionary)
 
 
-def source_options(args: argparse.Namespace, keys: KeyRing | None = None) -> SourceOptions:
-    return SourceOptions(args.channel, args.modulation, vars(args), keys)
+def source_settings(args: argparse.Namespace, keys: KeyRing | None = None) -> SourceSettings:
+    return SourceSettings(keys=keys).having(**{name: getattr(args, name, None) for name in SETTING_NAMES})
 
 
 def input_paths(args: argparse.Namespace) -> list[str | Path | None]:

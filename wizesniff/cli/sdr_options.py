@@ -1,6 +1,7 @@
 """The options of the software receiver, which `live` and every command that reads files share."""
 
 import argparse
+from pathlib import Path
 
 from wizesniff.cli.numbers import within
 from wizesniff.sources.iq import naming
@@ -42,7 +43,9 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
         default=None,
         help="also show frames with a good sync word and a bad CRC",
     )
-    group.add_argument("--save-iq", metavar="DIR", help="save the samples around each frame in this folder")
+    group.add_argument(
+        "--save-iq", metavar="DIR", type=Path, help="save the samples around each frame in this folder"
+    )
 
 
 def sample_rate(text: str) -> float:

@@ -39,7 +39,7 @@ def console() -> Console:
 
 def file_events(args: argparse.Namespace, decoder: Decoder) -> Iterator[Event]:
     check_readable(args.files)
-    source = options.source_options(args, decoder.keys)
+    source = options.source_settings(args, decoder.keys)
     return chain.from_iterable(read_file(name, source) for name in args.files)
 
 

@@ -86,11 +86,11 @@ def _publisher(args: argparse.Namespace, report: Callable[[Event], None], live: 
     from wizesniff.mqtt.broker import Broker
     from wizesniff.sinks.mqtt import MqttSink
 
-    broker = Broker.at(args.mqtt, options.source_options(args))
+    broker = Broker.at(args.mqtt, options.source_settings(args).tls)
     if (
         live
         and mqtt.is_url(args.source)
-        and Broker.at(args.source, options.source_options(args)).hears(broker)
+        and Broker.at(args.source, options.source_settings(args).tls).hears(broker)
     ):
         raise WizesniffError(
             "--mqtt would publish to the topic that is being read, for ever; use another topic"

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+Protocol = Literal["wize", "g3", "echonet"]
+
 
 class Problem(NamedTuple):
     """A departure from the specification, or a doubt about the input. Programs may rely on `code`."""
@@ -57,7 +59,7 @@ class RawFrame:
     radio: Radio = NO_RADIO
     framing: Framing = UNKNOWN_FRAMING
     problems: tuple[Problem, ...] = ()
-    protocol: Literal["wize", "g3", "echonet"] = "wize"
+    protocol: Protocol = "wize"
     link_type: int | None = None
     """The pcap link type of a frame that is not Wize."""
 

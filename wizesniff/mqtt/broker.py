@@ -8,7 +8,7 @@ from typing import Self
 from urllib.parse import unquote
 
 from wizesniff.core.errors import WizesniffError, file_error
-from wizesniff.sources.options import SourceOptions
+from wizesniff.mqtt.settings import TlsSettings
 
 DEFAULT_TOPIC = "wizesniff"
 USERNAME_VARIABLE, PASSWORD_VARIABLE = "WIZESNIFF_MQTT_USERNAME", "WIZESNIFF_MQTT_PASSWORD"
@@ -19,7 +19,6 @@ _URL = re.compile(
     r"(?::(?P<port>[0-9]{1,5}))?(?:/(?P<topic>.{0,1000}))?",
     re.IGNORECASE | re.ASCII,
 )
-_TLS_FLAGS = ("mqtt_ca", "mqtt_cert", "mqtt_key")
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Broker:
     password: bytes | None = field(repr=False)
 
     @classmethod
-    def at(cls, url: str, options: SourceOptions) -> Self:
+    def at(cls, url: str, tls: TlsSettings) -> Self:
         if ":" in url.partition("://")[2].rpartition("@")[0]:
             raise WizesniffError(
                 f"other users can read a password in a broker's URL; put it in {PASSWORD_VARIABLE} instead"
@@ -53,7 +52,7 @@ class Broker:
             match["ipv6"] or match["host"],
             port,
             unquote(match["topic"] or "").rstrip("/") or DEFAULT_TOPIC,
-            _tls_context(**options.pick(_TLS_FLAGS)) if match["tls"] else None,
+            _tls_context(tls.mqtt_ca, tls.mqtt_cert, tls.mqtt_key) if match["tls"] else None,
             username,
             password,
         )
@@ -80,9 +79,7 @@ class Broker:
         return str(self).lower() == str(publisher).lower() and fits and reaches
 
 
-def _tls_context(
-    mqtt_ca: str | None = None, mqtt_cert: str | None = None, mqtt_key: str | None = None
-) -> ssl.SSLContext:
+def _tls_context(mqtt_ca: str | None, mqtt_cert: str | None, mqtt_key: str | None) -> ssl.SSLContext:
     """The broker's certificate and name are always verified."""
     if mqtt_key and not mqtt_cert:
         raise WizesniffError("--mqtt-key needs its certificate; add --mqtt-cert")

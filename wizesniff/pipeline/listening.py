@@ -9,38 +9,38 @@ from wizesniff import mqtt
 from wizesniff.core.events import Event, Idle, RawFrame, Status
 from wizesniff.sources import iq
 from wizesniff.sources.files import read_file
-from wizesniff.sources.options import SourceOptions
-from wizesniff.sources.silence import CAUSES, DEFAULT_ALARM_S, SilenceAlarm
+from wizesniff.sources.settings import SourceSettings
+from wizesniff.sources.silence import CAUSES, SilenceAlarm
 
 DEMO = "demo"
 
 
-def listen(source: str, options: SourceOptions) -> Iterator[Event]:
+def listen(source: str, settings: SourceSettings) -> Iterator[Event]:
     """The source's events, each frame with a time, and a warning when it falls silent."""
-    family, events = _open(source, options)
-    alarm_s = options.pick(["silence_alarm"]).get("silence_alarm", DEFAULT_ALARM_S)
+    family, events = _open(source, settings)
+    alarm_s = settings.silence_alarm
     alarm = SilenceAlarm(alarm_s, CAUSES[family]) if alarm_s and family in CAUSES else None
-    return _attended(events, alarm, options.flags.get("receiver"), status_is_idle=family == "sdr")
+    return _attended(events, alarm, settings.receiver, status_is_idle=family == "sdr")
 
 
-def _open(source: str, options: SourceOptions) -> tuple[str, Iterator[Event]]:
+def _open(source: str, settings: SourceSettings) -> tuple[str, Iterator[Event]]:
     """Imports only the source that is asked for."""
-    if iq.is_iq(source, options) if source == "-" else iq.is_live(source):
-        return "sdr", iq.listen(source, options)
+    if iq.is_iq(source, settings) if source == "-" else iq.is_live(source):
+        return "sdr", iq.listen(source, settings)
     if mqtt.is_url(source):
         from wizesniff.mqtt import broker
         from wizesniff.sources.mqtt import subscribe
 
-        return "mqtt", subscribe(broker.Broker.at(source, options))
+        return "mqtt", subscribe(broker.Broker.at(source, settings.tls))
     if source == DEMO:
         from wizesniff.simulate import demo
 
-        return DEMO, demo.listen(options)
+        return DEMO, demo.listen(settings)
     if source == "-" or _is_named_pipe(source):
-        return "pipe", read_file(source, options, live=True)
+        return "pipe", read_file(source, settings, live=True)
     from wizesniff.sources.serial import port
 
-    return "serial", port.listen(source, options)
+    return "serial", port.listen(source, settings)
 
 
 def _is_named_pipe(name: str) -> bool:

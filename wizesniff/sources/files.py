@@ -13,8 +13,8 @@ from wizesniff.core.events import Event, Idle, Notice, RawFrame
 from wizesniff.core.spreadsheet import text_encoding
 from wizesniff.sources import iq
 from wizesniff.sources.captures import PCAPNG_MAGIC, CaptureParser
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.recording import is_recording, read_recording
+from wizesniff.sources.settings import SourceSettings
 from wizesniff.sources.streams import GZIP_MAGIC, Gunzip, Pieces, PieceStream, pieces_of
 from wizesniff.sources.textlines import LineParser
 
@@ -43,15 +43,15 @@ def check_readable(names: Iterable[str]) -> None:
             raise file_error("read", name, error) from None
 
 
-def read_file(name: str, options: SourceOptions, *, live: bool = False) -> Iterator[Event]:
+def read_file(name: str, settings: SourceSettings, *, live: bool = False) -> Iterator[Event]:
     """The events of a capture, a log or a recording. "-" is standard input, which gives them as they come."""
-    if iq.is_iq(name, options):
-        return iq.read_iq(name, options)
-    events = _read(name, options, live)
-    return _labelled(events, options) if options.channel or options.modulation else events
+    if iq.is_iq(name, settings):
+        return iq.read_iq(name, settings)
+    events = _read(name, settings, live)
+    return _labelled(events, settings) if settings.channel or settings.modulation else events
 
 
-def _read(name: str, options: SourceOptions, live: bool) -> Iterator[Event]:
+def _read(name: str, settings: SourceSettings, live: bool) -> Iterator[Event]:
     shown_name = "standard input" if name == "-" else name
     gunzip, errors_name_it = Gunzip(), False
     try:
@@ -67,8 +67,8 @@ def _read(name: str, options: SourceOptions, live: bool) -> Iterator[Event]:
                     yield from parser.feed(piece)
                     yield Idle()
                 yield from (Notice(f"{shown_name}: {each.text}", each.warning) for each in parser.finish())
-            elif errors_name_it := is_recording(head, options):
-                yield from read_recording(io.BufferedReader(PieceStream(pieces)), shown_name, options)
+            elif errors_name_it := is_recording(head, settings):
+                yield from read_recording(io.BufferedReader(PieceStream(pieces)), shown_name, settings)
             elif head not in _EMPTY:
                 yield from _read_text(head, pieces, live)
     except OSError as error:
@@ -111,10 +111,10 @@ def _encoding(head: bytes) -> str:
     return text_encoding(head) if 4 * head.count(0) >= len(head) - 2 else "utf-8"
 
 
-def _labelled(events: Iterator[Event], options: SourceOptions) -> Iterator[Event]:
+def _labelled(events: Iterator[Event], settings: SourceSettings) -> Iterator[Event]:
     """--channel and --modulation say what the input does not."""
     for event in events:
         if isinstance(event, RawFrame) and event.protocol == "wize":
-            channel, modulation = event.radio.channel or options.channel, event.radio.modulation
-            event.radio = event.radio._replace(channel=channel, modulation=modulation or options.modulation)
+            channel, modulation = event.radio.channel or settings.channel, event.radio.modulation
+            event.radio = event.radio._replace(channel=channel, modulation=modulation or settings.modulation)
         yield event

@@ -5,8 +5,6 @@ import time
 from wizesniff.core.events import Event, Notice, RawFrame, Skipped
 from wizesniff.core.text import counted
 
-DEFAULT_ALARM_S = 900
-
 _ON_THE_AIR = "a meter may send only a few times a day, the antenna may be loose or not made for 169 MHz"
 CAUSES = {
     "serial": f"{_ON_THE_AIR}, the radio may be on another --channel or --modulation, or --baud may be wrong",

@@ -14,8 +14,8 @@ from tests.support import FRAMES_KEYS, WIZESNIFF
 from wizesniff.core.events import Gap, Notice, RawFrame
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.security.keyring import KeyRing
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial import port
+from wizesniff.sources.settings import SourceSettings
 
 PATIENCE_S = 60
 _RATES = {
@@ -121,7 +121,9 @@ class Listener:
     def __init__(self, device, keys=FRAMES_KEYS, channel=None, modulation=None, **flags):
         ring = KeyRing.load(keys) if keys else KeyRing()
         self._decoder = Decoder(ring)
-        self._events = port.listen(str(device.path), SourceOptions(channel, modulation, flags, ring))
+        self._events = port.listen(
+            str(device.path), SourceSettings(channel, modulation, keys=ring).having(**flags)
+        )
         self.records, self.gaps, self.said = [], [], ""
 
     def until(self, condition):

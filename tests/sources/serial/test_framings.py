@@ -20,10 +20,10 @@ from tests.support import CASES, FRAMES_KEYS, cases, part_of, public, vector
 from wizesniff.core.events import Notice, RawFrame
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.security.keyring import KeyRing
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.entries import Quiet, Received, Setup
 from wizesniff.sources.serial.interpreter import Interpreter
 from wizesniff.sources.serial.smartbrick_wire import request
+from wizesniff.sources.settings import SourceSettings
 
 PAUSE = None
 FRAMINGS = {
@@ -44,7 +44,9 @@ RING = KeyRing.load(FRAMES_KEYS)
 
 def events(*pieces, keys=RING, flags=None, **setup):
     entries = [Quiet() if piece is PAUSE else Received(time, piece) for time, piece in enumerate(pieces)]
-    return list(Interpreter(SourceOptions(flags=flags or {}, keys=keys)).replay([Setup(**setup), *entries]))
+    return list(
+        Interpreter(SourceSettings(keys=keys).having(**flags or {})).replay([Setup(**setup), *entries])
+    )
 
 
 def parsed(*pieces, keys=RING, **options):

@@ -16,14 +16,14 @@ from tests.support import FRAMES_KEYS, ROOT, records, run
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.events import Gap, Notice, RawFrame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.recording import is_recording, read_recording
+from wizesniff.sources.settings import SourceSettings
 
 FROZEN = ROOT / "tests" / "frozen" / "port-v1.jsonl"
 
 
 def replayed(data, **flags):
-    return list(read_recording(io.BytesIO(data), "port.jsonl", SourceOptions(flags=flags)))
+    return list(read_recording(io.BytesIO(data), "port.jsonl", SourceSettings().having(**flags)))
 
 
 def of_type(kind, events):
@@ -58,7 +58,7 @@ def test_a_recording_survives_jq_and_a_windows_editor():
     lines = [json.loads(line) for line in FROZEN.read_text().splitlines()]
     text = "".join(json.dumps(line, separators=",:", sort_keys=True) + "\r\n" for line in lines)
     saved = text.encode("utf-8-sig")
-    assert is_recording(saved[:4096], SourceOptions())
+    assert is_recording(saved[:4096], SourceSettings())
     assert replayed(saved) == replayed(FROZEN.read_bytes())
 
 

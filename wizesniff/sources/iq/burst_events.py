@@ -11,7 +11,7 @@ from wizesniff.sdr.receiver import Burst
 from wizesniff.sources.iq.band import CHANNEL_WIDTH_HZ, REACH_HZ
 from wizesniff.sources.iq.crystal import Crystal, channel_at, ppm_for
 from wizesniff.sources.iq.naming import BAND_CENTER_HZ, mhz
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 _WHOLE = Framing(crc="present", length="kept")
 _WEAK_BITS = Problem(
@@ -32,10 +32,10 @@ class Heard:
 class Reporter:
     """`patient` holds frames back while their channel is in doubt, which suits files."""
 
-    def __init__(self, options: SourceOptions, *, patient: bool) -> None:
-        self._channel = options.channel
-        self._show_bad = bool(options.flags.get("show_bad_crc"))
-        self._ppm = options.flags.get("ppm") or 0.0
+    def __init__(self, settings: SourceSettings, *, patient: bool) -> None:
+        self._channel = settings.channel
+        self._show_bad = settings.sdr.show_bad_crc
+        self._ppm = settings.sdr.ppm
         self._patient = patient
         self._crystal = Crystal()
         self._held: list[tuple[Heard, float]] = []

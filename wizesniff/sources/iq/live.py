@@ -15,7 +15,7 @@ from wizesniff.sources.iq.links import Link, LinkError, Tuning
 from wizesniff.sources.iq.sample_clock import SampleClock
 from wizesniff.sources.iq.sample_formats import RAW
 from wizesniff.sources.iq.stream import Stream, coverage, tuned
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 STALL_S = 5.0
 RETRY_S = (0.2, 0.5, 1.0, 2.0, 5.0)
@@ -26,8 +26,8 @@ _OVERRUN_REMINDER_S = 60
 _DONGLE_RATES = ((225_001, 300_000), (900_001, 3_200_000))
 
 
-def listen(spec: str, options: SourceOptions) -> Iterator[Event]:
-    return _Listener(spec, options).events()
+def listen(spec: str, settings: SourceSettings) -> Iterator[Event]:
+    return _Listener(spec, settings).events()
 
 
 class _Pump:
@@ -66,22 +66,22 @@ class _Pump:
 
 
 class _Listener:
-    def __init__(self, spec: str, options: SourceOptions) -> None:
-        flags = options.flags
-        self._options = options
+    def __init__(self, spec: str, settings: SourceSettings) -> None:
+        sdr = settings.sdr
+        self._settings = settings
         self._is_pipe = spec == "-"
         self._name = "standard input" if self._is_pipe else spec
-        self._format = RAW[(self._is_pipe and flags.get("sample_format")) or "cu8"]
-        if self._is_pipe and not flags.get("sample_rate"):
+        self._format = RAW[(self._is_pipe and sdr.sample_format) or "cu8"]
+        if self._is_pipe and not sdr.sample_rate:
             raise WizesniffError("the sample rate of standard input is unknown; give --sample-rate")
         self._tuning = Tuning(
-            flags.get("sample_rate") or naming.DEFAULT_RATE,
-            flags.get("center") or naming.BAND_CENTER_HZ,
-            flags.get("gain"),
+            sdr.sample_rate or naming.DEFAULT_RATE,
+            sdr.center or naming.BAND_CENTER_HZ,
+            sdr.gain,
         )
-        self._band = tuned(self._tuning.sample_rate, self._tuning.center_hz, options)
+        self._band = tuned(self._tuning.sample_rate, self._tuning.center_hz, settings)
         self._open = _opener(spec, self._tuning)
-        self._reporter = Reporter(options, patient=False)
+        self._reporter = Reporter(settings, patient=False)
         self._last_heard: float | None = None
         self._failures = 0
         self._next_overrun_warning = 0.0
@@ -107,7 +107,7 @@ class _Listener:
         def times(seconds: float) -> tuple[float | None, None]:
             return _unix(clock.at(seconds)) if clock else None, None
 
-        stream = Stream(self._band, self._format, self._options, self._reporter, times)
+        stream = Stream(self._band, self._format, self._settings, self._reporter, times)
         bytes_per_s = self._band.sample_rate * self._format.size
         pump, failure = _Pump(self._open()), None
         latest = next_status = time.monotonic()

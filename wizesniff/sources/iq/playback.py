@@ -22,7 +22,7 @@ from wizesniff.sources.iq.burst_events import Reporter
 from wizesniff.sources.iq.recording import Recording
 from wizesniff.sources.iq.sample_formats import RAW
 from wizesniff.sources.iq.stream import Stream, coverage, tuned
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 _CHUNK = 1 << 18
 _MOST_MEMBERS = 1000
@@ -38,11 +38,11 @@ class _Opened:
     """For progress: the samples, or what they are packed in."""
 
 
-def read(name: str, options: SourceOptions) -> Iterator[Event]:
-    reporter = Reporter(options, patient=True)
+def read(name: str, settings: SourceSettings) -> Iterator[Event]:
+    reporter = Reporter(settings, patient=True)
     with ExitStack() as files:
         try:
-            yield from _Playback(_open(name, options, files), options, reporter).events()
+            yield from _Playback(_open(name, settings, files), settings, reporter).events()
         except _DAMAGE as error:
             raise WizesniffError(f"cannot unpack {name}: {error}; copy it again") from error
         except OSError as error:
@@ -54,8 +54,8 @@ def read(name: str, options: SourceOptions) -> Iterator[Event]:
     yield from reporter.finish()
 
 
-def _open(name: str, options: SourceOptions, files: ExitStack) -> _Opened:
-    forced = options.flags.get("sample_format")
+def _open(name: str, settings: SourceSettings, files: ExitStack) -> _Opened:
+    forced = settings.sdr.sample_format
     if name == "-":
         return _Opened("standard input", Recording(RAW[forced or "cu8"]), sys.stdin.buffer, sys.stdin.buffer)
     kind = forced or naming.kind_of(name) or "cu8"
@@ -98,13 +98,13 @@ def _from_archive(file: IO[bytes], name: str, files: ExitStack) -> tuple[Recordi
 
 
 class _Playback:
-    def __init__(self, opened: _Opened, options: SourceOptions, reporter: Reporter) -> None:
-        self._opened, self._options, self._reporter = opened, options, reporter
+    def __init__(self, opened: _Opened, settings: SourceSettings, reporter: Reporter) -> None:
+        self._opened, self._settings, self._reporter = opened, settings, reporter
         self._recording = opened.recording
         self._named = naming.parse(opened.name)
         self._position = 0
         self._damaged = False
-        rate = options.flags.get("sample_rate") or self._recording.sample_rate or self._named.sample_rate
+        rate = settings.sdr.sample_rate or self._recording.sample_rate or self._named.sample_rate
         if not rate:
             raise WizesniffError(
                 f"the sample rate of {opened.name} is unknown; give --sample-rate, "
@@ -126,10 +126,10 @@ class _Playback:
                 yield Notice(
                     f"assuming that {name} is tuned to {naming.mhz(center_hz)}; if not, give --center"
                 )
-            band = tuned(self._rate, center_hz, self._options)
+            band = tuned(self._rate, center_hz, self._settings)
             yield from coverage(band)
             clock = partial(self._clock, self._position // size)
-            stream = Stream(band, self._recording.sample_format, self._options, self._reporter, clock)
+            stream = Stream(band, self._recording.sample_format, self._settings, self._reporter, clock)
             while data := self._read(stop):
                 yield from stream.feed(data)
                 yield self._progress()
@@ -146,7 +146,7 @@ class _Playback:
         """The first sample and the centre of each stretch in which the tuning stays the same."""
         runs: list[tuple[int, float | None]] = []
         for capture in self._recording.captures:
-            center_hz = self._options.flags.get("center") or capture.center_hz
+            center_hz = self._settings.sdr.center or capture.center_hz
             if not runs or center_hz not in (None, runs[-1][1]):
                 runs.append((capture.first_sample, center_hz or self._named.center_hz))
         return runs

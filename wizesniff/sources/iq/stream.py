@@ -14,7 +14,7 @@ from wizesniff.sources.iq.burst_events import Heard, Reporter, decibels
 from wizesniff.sources.iq.naming import mhz
 from wizesniff.sources.iq.sample_formats import SampleFormat
 from wizesniff.sources.iq.snippets import Snippets
-from wizesniff.sources.options import SourceOptions
+from wizesniff.sources.settings import SourceSettings
 
 Clock = Callable[[float], tuple[float | None, float | None]]
 """From seconds into the stream to Unix time and to seconds into the recording, where they are known."""
@@ -24,12 +24,12 @@ _CLIPPING_WINDOW_S = 0.1
 _CLIPPING_REMINDER_S = 600
 
 
-def tuned(sample_rate: float, center_hz: float, options: SourceOptions) -> Band:
+def tuned(sample_rate: float, center_hz: float, settings: SourceSettings) -> Band:
     """The band that the samples really hold, checked against what the user asks for."""
-    band = Band(sample_rate, center_hz).corrected(options.flags.get("ppm") or 0)
-    if options.channel not in (None, *band.channels):
+    band = Band(sample_rate, center_hz).corrected(settings.sdr.ppm)
+    if settings.channel not in (None, *band.channels):
         raise WizesniffError(
-            f"channel {options.channel} is outside these samples, which hold {_listed(band.channels)}; "
+            f"channel {settings.channel} is outside these samples, which hold {_listed(band.channels)}; "
             f"change --channel or --center (now {mhz(center_hz)})"
         )
     return band
@@ -45,14 +45,14 @@ class Stream:
         self,
         band: Band,
         sample_format: SampleFormat,
-        options: SourceOptions,
+        settings: SourceSettings,
         reporter: Reporter,
         clock: Clock,
     ) -> None:
         self._band, self._format, self._reporter, self._clock = band, sample_format, reporter, clock
-        modulations = [options.modulation] if options.modulation else MODULATIONS
+        modulations = [settings.modulation] if settings.modulation else MODULATIONS
         self._receiver = Receiver(band.sample_rate, band.lanes_hz(), modulations)
-        folder = options.flags.get("save_iq")
+        folder = settings.sdr.save_iq
         self._snippets = Snippets(Path(folder), band, sample_format) if folder else None
         self._part = b""
         self._samples = self._unusable = 0

@@ -6,12 +6,12 @@ from enum import IntEnum
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.phy import CHANNELS
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.driver import NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup
 from wizesniff.sources.serial.envelopes import checksum
 from wizesniff.sources.serial.flash import Cells, FlashDriver, Setting
 from wizesniff.sources.serial.link import Link
+from wizesniff.sources.settings import SourceSettings
 
 PRESETS = dict(zip(CHANNELS, ("WM4800", "WM4800", "WM2400", "WM2400", "WM4800", "WM4800"), strict=True))
 """Modes N2a to N2f, which tie the rate to the channel."""
@@ -34,18 +34,18 @@ class _Command(IntEnum):
 
 
 class Amber(FlashDriver):
-    def __init__(self, options: SourceOptions) -> None:
-        super().__init__(options)
+    def __init__(self, source_settings: SourceSettings) -> None:
+        super().__init__(source_settings)
         self._is_tuned = False
         self._channels = [
             channel
             for channel, modulation in PRESETS.items()
-            if options.channel in (None, channel) and options.modulation in (None, modulation)
+            if source_settings.channel in (None, channel) and source_settings.modulation in (None, modulation)
         ]
         if not self._channels:
-            where = f" on channel {options.channel}" if options.channel else ""
+            where = f" on channel {source_settings.channel}" if source_settings.channel else ""
             raise WizesniffError(
-                f"an Amber module cannot receive {options.modulation}{where}: its presets give WM2400 on 120 and 130, "
+                f"an Amber module cannot receive {source_settings.modulation}{where}: its presets give WM2400 on 120 and 130, "
                 "and WM4800 on the other channels; choose one of those, or use an RTL-SDR"
             )
 

@@ -1,9 +1,9 @@
 """What a radio's driver does. The base class only listens."""
 
 from wizesniff.core.errors import WizesniffError
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.entries import Setup
 from wizesniff.sources.serial.link import Link
+from wizesniff.sources.settings import SourceSettings
 
 
 class NoAnswerError(WizesniffError):
@@ -14,17 +14,17 @@ class NoAnswerError(WizesniffError):
 class Driver:
     """Its constructor refuses what the radio cannot do, before the port is opened."""
 
-    def __init__(self, options: SourceOptions) -> None:
-        self.options = options
+    def __init__(self, source_settings: SourceSettings) -> None:
+        self.source_settings = source_settings
 
     def set_up(self, link: Link) -> Setup:
         """Runs at the start, and again whenever the radio comes back."""
-        options = self.options
-        radio = options.flags.get("radio") or "auto"
+        source_settings = self.source_settings
+        radio = source_settings.serial.radio
         link.say(f"listening on {link.name} at {link.baud} baud; nothing is written to it")
-        if options.channel or options.modulation:
+        if source_settings.channel or source_settings.modulation:
             link.say("the radio is not tuned: --channel and --modulation only label its frames")
-        return Setup(radio, link.baud, channel=options.channel, modulation=options.modulation)
+        return Setup(radio, link.baud, channel=source_settings.channel, modulation=source_settings.modulation)
 
     def poll(self, link: Link) -> None:
         """Takes a moment, and runs over and over."""

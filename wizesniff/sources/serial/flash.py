@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from wizesniff.core.errors import WizesniffError, file_error
 from wizesniff.core.text import counted
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.driver import Driver
 from wizesniff.sources.serial.link import Link
+from wizesniff.sources.settings import SourceSettings
 
 BACKUP_FORMAT = "wizesniff-flash"
 BACKUP_VERSION = 1
@@ -71,10 +71,10 @@ class Backup:
 class FlashDriver(Driver, ABC):
     """Subclasses call `identified`, then `apply`; and `undo` as they leave."""
 
-    def __init__(self, options: SourceOptions) -> None:
-        super().__init__(options)
+    def __init__(self, source_settings: SourceSettings) -> None:
+        super().__init__(source_settings)
         self.memory = b""
-        self.keeps_flash = bool(options.flags.get("keep_flash"))
+        self.keeps_flash = source_settings.serial.keep_flash
         self._module = ""
         self._to_undo: dict[str, Cells] = {}
 
@@ -110,7 +110,7 @@ class FlashDriver(Driver, ABC):
             f"{name} (0x{address:02X}) {self.memory[address]} to {value}"
             for name, address, value, _ in changes
         )
-        if not self.options.flags.get("write_flash"):
+        if not self.source_settings.serial.write_flash:
             if any(setting.essential for setting in changes):
                 raise WizesniffError(
                     f"the module on {link.name} needs changes in its flash: {listing}; add --write-flash to allow them"

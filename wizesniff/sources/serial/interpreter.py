@@ -10,12 +10,12 @@ from dissectors.wize.llc import HEADER_SIZE
 from wizesniff.core.events import Event, Gap, Notice, RawFrame
 from wizesniff.core.text import counted
 from wizesniff.security.keyring import KeyRing
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.appended import RSSI_SIZE, Trimmer
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Setup
 from wizesniff.sources.serial.envelopes import Message, Scanner, is_headerless
 from wizesniff.sources.serial.radios import FACTORY_BAUD, MODULES
 from wizesniff.sources.serial.smartbrick_wire import Deframer, frame_in
+from wizesniff.sources.settings import SourceSettings
 from wizesniff.sources.textlines import LineParser
 
 LONGEST_BURST = 1024
@@ -29,13 +29,13 @@ _HEADERLESS = Notice(
 
 
 class Interpreter:
-    def __init__(self, options: SourceOptions) -> None:
+    def __init__(self, settings: SourceSettings) -> None:
         self.found: str | None = None
         """The framing of the last frame that noise could not have made."""
         self.unread_burst = b""
         """Set by an entry that ends a burst in which no frame was found."""
-        self._options = options
-        self._keys = KeyRing() if options.keys is None else options.keys
+        self._settings = settings
+        self._keys = KeyRing() if settings.keys is None else settings.keys
         self._burst, self._burst_had_frame = b"", False
         self._time: float | None = None
         self._damaged, self._next_warning = 0, 1
@@ -77,13 +77,13 @@ class Interpreter:
 
     def _completed(self, setup: Setup) -> Setup:
         """With what the user said, which on a replay corrects the recording."""
-        flags = self._options.flags
-        radio = flags.get("radio") or "auto"
+        serial = self._settings.serial
+        radio = serial.radio
         by_flag = {"present": RSSI_SIZE, "absent": 0}
         return replace(
             setup,
             radio=setup.radio if radio == "auto" else radio,
-            appended=by_flag.get(flags.get("rssi_byte", ""), setup.appended),
+            appended=by_flag.get(serial.rssi_byte, setup.appended),
         )
 
     def _set_up(self, setup: Setup) -> list[Event]:

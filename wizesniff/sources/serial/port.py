@@ -1,15 +1,11 @@
 """`live` on a serial port."""
 
-import os
 import queue
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.events import IDLE_PERIOD_S, Event, Idle, Notice, Status
-from wizesniff.core.existing_files import refuse_to_overwrite
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.amber import Amber
 from wizesniff.sources.serial.bauds import BaudHunter
 from wizesniff.sources.serial.driver import Driver
@@ -21,17 +17,21 @@ from wizesniff.sources.serial.radios import FACTORY_BAUD, MODULES
 from wizesniff.sources.serial.recording import Recorder
 from wizesniff.sources.serial.smartbrick import SmartBrick
 from wizesniff.sources.serial.worker import Worker
+from wizesniff.sources.settings import SourceSettings
 
 DRIVERS: dict[str, type[Driver]] = {"amber": Amber, "radiocrafts": Radiocrafts, "smartbrick": SmartBrick}
 
 
-def listen(source: str, options: SourceOptions) -> Iterator[Event]:
-    radio, fixed_baud = options.flags.get("radio") or "auto", options.flags.get("baud")
+def listen(source: str, settings: SourceSettings) -> Iterator[Event]:
+    radio, fixed_baud = settings.serial.radio, settings.serial.baud
     baud = fixed_baud or FACTORY_BAUD[radio]
     first = Setup(radio, baud)
-    driver, recorder = _driver(radio, options), _recorder(source, options)
+    driver, recorder = (
+        _driver(radio, settings),
+        Recorder(path) if (path := settings.serial.record_raw) else None,
+    )
     worker = Worker(open_port(source, baud), driver)
-    interpreter = Interpreter(options)
+    interpreter = Interpreter(settings)
     hunter = None if fixed_baud else BaudHunter(baud)
     with ExitStack() as cleanup:
         if recorder:
@@ -67,24 +67,17 @@ def _entries(worker: Worker) -> Iterator[Entry | None]:
             yield None
 
 
-def _driver(radio: str, options: SourceOptions) -> Driver:
-    flags = options.flags
-    for name in ("write_flash", "keep_flash", "restore_flash"):
-        if flags.get(name) and (radio not in MODULES or flags.get("listen_only")):
-            flag = "--" + name.replace("_", "-")
+def _driver(radio: str, settings: SourceSettings) -> Driver:
+    serial = settings.serial
+    for flag, given in (
+        ("--write-flash", serial.write_flash),
+        ("--keep-flash", serial.keep_flash),
+        ("--restore-flash", serial.restore_flash),
+    ):
+        if given and (radio not in MODULES or serial.listen_only):
             raise WizesniffError(f"{flag} needs --radio amber or --radio radiocrafts, without --listen-only")
-    if flags.get("keep_flash") and not flags.get("write_flash"):
+    if serial.keep_flash and not serial.write_flash:
         raise WizesniffError("--keep-flash keeps what --write-flash writes; give both")
-    if flags.get("restore_flash") and flags.get("write_flash"):
+    if serial.restore_flash and serial.write_flash:
         raise WizesniffError("--restore-flash undoes --write-flash; give one of them")
-    return Driver(options) if flags.get("listen_only") else DRIVERS.get(radio, Driver)(options)
-
-
-def _recorder(source: str, options: SourceOptions) -> Recorder | None:
-    if not (name := options.flags.get("record_raw")):
-        return None
-    path, capture = Path(name), options.flags.get("write")
-    if capture and os.path.realpath(capture) == os.path.realpath(path):
-        raise WizesniffError(f"--record-raw and -w both name {path}; use another name for one of them")
-    refuse_to_overwrite(path, [source, capture, *options.pick(["keys", "dictionary"]).values()])
-    return Recorder(path)
+    return Driver(settings) if serial.listen_only else DRIVERS.get(radio, Driver)(settings)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.phy import CHANNELS
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.appended import RSSI_SIZE, SERIAL_CRC_SIZE
 from wizesniff.sources.serial.driver import NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup
@@ -20,6 +19,7 @@ from wizesniff.sources.serial.envelopes import without_messages
 from wizesniff.sources.serial.flash import Cells, FlashDriver, Setting
 from wizesniff.sources.serial.link import PAUSE_S, Link, LinkLostError
 from wizesniff.sources.serial.opening import READ_TIMEOUT_S
+from wizesniff.sources.settings import SourceSettings
 
 
 class _Firmware(NamedTuple):
@@ -60,8 +60,8 @@ _WAKE_AFTER_S = 0.3
 
 
 class Radiocrafts(FlashDriver):
-    def __init__(self, options: SourceOptions) -> None:
-        super().__init__(options)
+    def __init__(self, source_settings: SourceSettings) -> None:
+        super().__init__(source_settings)
         self._ram_to_undo: dict[bytes, int] = {}
         self._silent_until = 0.0
         self._needs_waking = False
@@ -73,11 +73,11 @@ class Radiocrafts(FlashDriver):
             name = self._identify(link)
             firmware = _FIRMWARES[name]
             rates = {"WM2400": 1, "WM4800": 2, "WM6400": firmware.rate_6400}
-            channel = self.options.channel or dict(enumerate(CHANNELS, 1)).get(
+            channel = self.source_settings.channel or dict(enumerate(CHANNELS, 1)).get(
                 self.memory[firmware.channel], 100
             )
             own_rate = {rate: name for name, rate in rates.items()}.get(self.memory[firmware.rate], "WM2400")
-            modulation = self.options.modulation or own_rate
+            modulation = self.source_settings.modulation or own_rate
             number = CHANNELS.index(channel) + 1
             if self.apply(link, self._flash_settings(firmware, number, rates[modulation])):
                 link.say("if nothing is heard, power-cycle the module: some settings wait for a restart")

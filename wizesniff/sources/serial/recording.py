@@ -11,9 +11,9 @@ from wizesniff.core.errors import WizesniffError, file_error
 from wizesniff.core.events import Event, Gap, Notice, RawFrame
 from wizesniff.core.phy import CHANNELS, MODULATIONS
 from wizesniff.core.times import LATEST_TIMESTAMP
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.entries import Entry, Quiet, Received, Reply, Sent, Setup
 from wizesniff.sources.serial.radios import BINARY_RADIOS, RADIOS
+from wizesniff.sources.settings import SourceSettings
 
 FORMAT = "wizesniff-raw"
 VERSION = 1
@@ -56,15 +56,15 @@ class Recorder:
             self._file.close()
 
 
-def is_recording(head: bytes, options: SourceOptions) -> bool:
+def is_recording(head: bytes, settings: SourceSettings) -> bool:
     """True for a recording of ours, and for a plain dump of a port if --radio names its framing."""
-    return bool(_HEADER.match(head)) or options.flags.get("radio") in BINARY_RADIOS
+    return bool(_HEADER.match(head)) or settings.serial.radio in BINARY_RADIOS
 
 
-def read_recording(stream: BinaryIO, name: str, options: SourceOptions) -> Iterator[Event]:
+def read_recording(stream: BinaryIO, name: str, settings: SourceSettings) -> Iterator[Event]:
     from wizesniff.sources.serial.interpreter import Interpreter
 
-    interpreter, frames = Interpreter(options), 0
+    interpreter, frames = Interpreter(settings), 0
     first = stream.readline(_HEAD_SIZE)
     entries = _entries(first, stream, name) if _HEADER.match(first) else _dump(first, stream)
     for event in interpreter.replay(entries):

@@ -5,11 +5,11 @@ from enum import Enum
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.phy import channel_hz
-from wizesniff.sources.options import SourceOptions
 from wizesniff.sources.serial.driver import Driver, NoAnswerError
 from wizesniff.sources.serial.entries import Reply, Setup
 from wizesniff.sources.serial.link import Link, LinkLostError
 from wizesniff.sources.serial.smartbrick_wire import READ_FRAME, Answer, Deframer, request
+from wizesniff.sources.settings import SourceSettings
 
 _GFSK, _4GFSK = 1, 4
 _MODULATIONS = {"WM2400": (_GFSK, 2400, 2400), "WM4800": (_GFSK, 4800, 2400), "WM6400": (_4GFSK, 3200, 3200)}
@@ -35,12 +35,12 @@ class _Command(bytes, Enum):
 
 
 class SmartBrick(Driver):
-    def __init__(self, options: SourceOptions) -> None:
-        super().__init__(options)
+    def __init__(self, source_settings: SourceSettings) -> None:
+        super().__init__(source_settings)
         self._is_active = False
 
     def set_up(self, link: Link) -> Setup:
-        channel, modulation = self.options.channel or 100, self.options.modulation or "WM2400"
+        channel, modulation = self.source_settings.channel or 100, self.source_settings.modulation or "WM2400"
         self._ask(link, _Command.IDENTIFY)
         self._order(link, _Command.ACTIVATE, b"\0")
         self._order(link, _Command.WRITE_SETTINGS, _settings(channel, modulation))

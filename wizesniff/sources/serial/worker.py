@@ -79,7 +79,7 @@ class Worker:
             self._error = error
 
     def _work(self) -> None:
-        if isinstance(self.driver, FlashDriver) and self.driver.options.flags.get("restore_flash"):
+        if isinstance(self.driver, FlashDriver) and self.driver.source_settings.serial.restore_flash:
             self.driver.restore_flash(self._link)
             return
         self._first_set_up()
@@ -100,12 +100,14 @@ class Worker:
         try:
             self._set_up()
         except NoAnswerError as error:
-            options = self.driver.options
-            asked_for_more = options.channel or options.modulation or options.flags.get("write_flash")
+            source_settings = self.driver.source_settings
+            asked_for_more = (
+                source_settings.channel or source_settings.modulation or source_settings.serial.write_flash
+            )
             if asked_for_more or not isinstance(self.driver, FlashDriver):
                 raise
             self._log(Notice(str(error), warning=True))
-            self.driver = Driver(options)
+            self.driver = Driver(source_settings)
             self._set_up()
         if self._device.usb_id == usb.SMARTBRICK and self._setup.radio != "smartbrick":
             self._log(
