@@ -45,8 +45,9 @@ class Amber(FlashDriver):
         if not self._channels:
             where = f" on channel {source_settings.channel}" if source_settings.channel else ""
             raise WizesniffError(
-                f"an Amber module cannot receive {source_settings.modulation}{where}: its presets give WM2400 on 120 and 130, "
-                "and WM4800 on the other channels; choose one of those, or use an RTL-SDR"
+                f"an Amber module cannot receive {source_settings.modulation}{where}: "
+                "its presets give WM2400 on 120 and 130, and WM4800 on the other channels; "
+                "choose one of those, or use an RTL-SDR"
             )
 
     def set_up(self, link: Link) -> Setup:
