@@ -22,12 +22,16 @@ def missing(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
-def public(name):
-    """A file published by others, which may not be committed."""
-    path = ROOT.parent / "shared" / "public" / name
+def shared(name):
+    """A file made by others, which may not be committed."""
+    path = ROOT.parent / "shared" / name
     if not path.exists():
         missing(f"{path} is absent")
     return path
+
+
+def public(name):
+    return shared(f"public/{name}")
 
 
 def program(name):
