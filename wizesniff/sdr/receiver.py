@@ -10,10 +10,15 @@ from wizesniff.sdr import demodulator, detector, frame_checks
 from wizesniff.sdr.channelizer import LANE_HOP, LANE_RATE, Channelizer
 from wizesniff.sdr.demodulator import MARGIN, Lock
 from wizesniff.sdr.frame_checks import Verdict
+from wizesniff.sdr.undecoded import Undecoded
 from wizesniff.sdr.waveform import MODULATIONS, Samples
+
+__all__ = ["LONGEST_FRAME_S", "LONGEST_REPORT_DELAY_S", "Burst", "Receiver", "Undecoded"]
 
 LONGEST_FRAME_S = 1.0
 """Format A with an L-field of 255, at 2400 bit/s."""
+LONGEST_REPORT_DELAY_S = 3.0
+"""From a burst's start to its coming out, as a frame or as undecoded."""
 
 _KEPT = int(LONGEST_FRAME_S * LANE_RATE) + 2 * LANE_HOP
 _LEAST_COHERENCE = 0.3
@@ -69,6 +74,15 @@ class Receiver:
         self._started: list[_Started] = []
         self._ended: list[Burst] = []
         self._given: list[Burst] = []
+        self._undecoded: list[Undecoded] = []
+        self.hurried = False
+        """Set by a live source that is falling behind: a frame that fails is then not tried again."""
+        self.retries_dropped = 0
+
+    def take_undecoded(self) -> list[Undecoded]:
+        """The transmissions that gave no frame, since the last call."""
+        taken, self._undecoded = self._undecoded, []
+        return taken
 
     def feed(self, samples: Samples) -> Iterator[Burst]:
         while len(samples):
@@ -150,7 +164,13 @@ class Receiver:
 
     def _demodulate(self, started: _Started) -> Burst:
         lock = started.lock.shifted(-self._origin)
-        data, verdict, lock = _read(self._lanes[started.lane], lock, started.sizes)
+        lane = self._lanes[started.lane]
+        first = demodulator.decide(lane, lock, 8 * started.sizes[-1])
+        data, verdict = frame_checks.judge(first, lock.format_a)
+        if verdict is not Verdict.GOOD and self.hurried:
+            self.retries_dropped += 1
+        elif verdict is not Verdict.GOOD:
+            data, verdict, lock = _retry(lane, lock, started.sizes, data)
         return Burst(
             data,
             verdict,
@@ -174,6 +194,8 @@ class Receiver:
             if not any(_explains(other, burst) for other in (*self._given, *self._ended)):
                 self._given = [old for old in self._given if old.end_s > burst.end_s - LONGEST_FRAME_S]
                 self._given.append(burst)
+                if burst.verdict is Verdict.BAD:
+                    self._undecoded.append(_failed(burst))
                 yield burst
 
     def _inside_another(self, burst: Burst) -> bool:
@@ -187,13 +209,22 @@ class Receiver:
         return (lane_sample - self.channelizer.delay) / self.channelizer.lane_rate
 
 
-def _read(lane: Samples, lock: Lock, sizes: tuple[int, ...]) -> tuple[bytes, Verdict, Lock]:
-    """Tries what is quick, then what forgives an unsteady transmitter, then what hears the most."""
-    bits = 8 * sizes[-1]
-    data, verdict = frame_checks.judge(demodulator.decide(lane, lock, bits), lock.format_a)
-    if verdict is Verdict.GOOD:
-        return data, verdict, lock
+def _failed(burst: Burst) -> Undecoded:
+    modulation = MODULATIONS[burst.modulation]
+    measured = (burst.frequency_hz, burst.power, burst.noise_density)
+    return Undecoded(
+        burst.start_s,
+        burst.end_s,
+        *measured,
+        modulation.symbol_rate,
+        modulation.deviation_hz,
+        sync_found=True,
+    )
 
+
+def _retry(lane: Samples, lock: Lock, sizes: tuple[int, ...], data: bytes) -> tuple[bytes, Verdict, Lock]:
+    """Tries what forgives an unsteady transmitter, then what hears the most."""
+    bits = 8 * sizes[-1]
     # A clock error or drift spoils the end of a frame, so the lock is extended a part at a time.
     parts = [8 * len(data)]
     while parts[0] > _FIRST_PART:
