@@ -23,7 +23,7 @@ from tests.support import BENCH, BENCH_KEYS
 from wizesniff import KeyRing
 from wizesniff import layers as wize
 from wizesniff.analysis.exchanges import Exchange, Ping
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.core.events import Gap, Radio, RawFrame
 from wizesniff.sources.hexlines import parse_line
 
@@ -56,7 +56,7 @@ def test_the_bench_pairs_with_the_delays_of_the_specification():
 
 
 def test_files_in_any_order_learn_keys_in_the_order_of_the_air_and_keep_their_numbers():
-    heard = on_bench(Heard, BENCH_FRAMES[20:], BENCH_FRAMES[:20])
+    heard = on_bench(Observation, BENCH_FRAMES[20:], BENCH_FRAMES[:20])
     assert [each.number for each in heard] == [*range(14, 34), *range(1, 14)]
     assert sum(not each.flawless for each in heard if each.flow != "DOWNLOAD") == 1
 
@@ -124,7 +124,7 @@ class TestSilence:
     def test_is_handed_on_as_soon_as_the_window_has_closed(self, air):
         air.data(1, 600, serial=2)
         happenings = follow(object, air.frames)
-        assert [type(each) for each in happenings] == [Heard, Heard, Exchange, Heard]
+        assert [type(each) for each in happenings] == [Observation, Observation, Exchange, Observation]
         assert happenings[2].silent
 
     def test_needs_a_capture_that_goes_on(self, air):
@@ -219,7 +219,7 @@ def test_a_gateways_frame_with_an_uplink_c_field_is_not_the_devices(c_field):
     air.pong(1, 11, spoil=with_c_field(c_field))
     air.exchange(900, READ, spoil=with_c_field(c_field))
     air.data(901)
-    heard = follow(Heard, air.frames)
+    heard = follow(Observation, air.frames)
     assert [each.flow for each in heard] == ["INSTPING", "INSTPONG", "DATA", "COMMAND", "DATA"]
     assert [each.step for each in heard] == ["first", None, "first", None, "next"]
 
@@ -246,12 +246,12 @@ class TestState:
 
     def power(self, air, counter=3, **options):
         air.data(counter)
-        return follow(Heard, air.frames, **options)[-1].state.parameters.get("TX_POWER")
+        return follow(Observation, air.frames, **options)[-1].state.parameters.get("TX_POWER")
 
     def test_a_write_takes_effect_after_its_response(self, air):
         air.exchange(2, WRITE, WRITTEN)
         air.data(3, key_index=2)
-        *_, response, after = follow(Heard, air.frames)
+        *_, response, after = follow(Observation, air.frames)
         assert (response.state.key_index, response.state.parameters["TX_POWER"]) == (1, 0)
         assert (after.state.key_index, after.state.parameters["TX_POWER"]) == (2, 2)
 
@@ -302,13 +302,13 @@ class TestState:
             2, wize.CommandWriteKey(key=bytes(32), new_index=7), wize.ResponseWriteKey(), key_index=15
         )
         air.data(3)
-        *_, response, after = follow(Heard, air.frames)
+        *_, response, after = follow(Observation, air.frames)
         assert (response.state.network_id, after.state.network_id, after.state.key_index) == (9, 7, 1)
 
     def test_a_ping_gives_away_the_downlink(self, air):
         air.ping(1, down_channel=140, rx_delay_s=20)
         air.data(2)
-        known = follow(Heard, air.frames)[-1].state.parameters
+        known = follow(Observation, air.frames)[-1].state.parameters
         assert (known["RF_DOWNLINK_CHANNEL"], known["PING_RX_DELAY"]) == (140, 20)
 
 

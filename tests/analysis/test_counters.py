@@ -19,12 +19,12 @@ from tests.analysis.air import (
     untimed,
 )
 from wizesniff import KeyRing
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.core.events import Gap
 
 
 def steps(*files, **options):
-    return " ".join(str(heard.step) for heard in follow(Heard, *files, **options))
+    return " ".join(str(heard.step) for heard in follow(Observation, *files, **options))
 
 
 def counting(*counters, **options):
@@ -120,7 +120,7 @@ def test_a_frame_that_fails_its_checks_moves_no_counter(spoil):
     air.data(3000, key_index=2, network_id=7, spoil=spoil)
     air.data(6)
     assert steps(air.frames) == "first None next"
-    assert follow(Heard, air.frames)[-1].state[:2] == (1, 9)
+    assert follow(Observation, air.frames)[-1].state[:2] == (1, 9)
 
 
 @pytest.mark.parametrize("ring", [None, KeyRing()], ids=["keys", "no keys"])

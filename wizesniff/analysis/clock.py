@@ -7,19 +7,23 @@ from statistics import fmean
 from typing import NamedTuple
 
 from dissectors.wize.fields import WIZE_EPOCH
-from wizesniff.analysis.counters import signed
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.counters import MODULUS, signed
+from wizesniff.analysis.observation import Observation
 
 MAX_SAMPLES = 64
 MAX_UNCERTAINTY_PPM = 25
 """About a watch crystal's whole tolerance: a vaguer figure says nothing."""
 
+UNIX_STAMP_S = WIZE_EPOCH % MODULUS
+"""How far ahead a time stamp seems if it counts from 1970, as OpenWize's does, and not from 2013."""
+
+_NEAR_UNIX_S = 300
 _SPACING_S = 600.0
 _STEP_S = 2.2
 """Whole seconds blur the difference of two readings by one; a jump of more than two is a correction."""
 
 
-def clock_error_s(heard: Heard) -> float | None:
+def clock_error_s(heard: Observation) -> float | None:
     """The sender's clock minus the receiver's, to half a second and modulo 65,536.
 
     None without a date, and for a time stamp of 0, which a device with no clock sends.
@@ -28,6 +32,11 @@ def clock_error_s(heard: Heard) -> float | None:
     if not stamp or end is None:
         return None
     return signed(stamp + 0.5 - (end - heard.airtimes_s()[1] - WIZE_EPOCH))
+
+
+def counts_from_1970(error_s: float) -> bool:
+    """A clock that is wrong by chance comes this near once in a hundred."""
+    return abs(signed(error_s - UNIX_STAMP_S)) <= _NEAR_UNIX_S
 
 
 class Drift(NamedTuple):
@@ -43,18 +52,23 @@ class _Reading(NamedTuple):
 class Clock:
     """Keeps readings spread evenly over the capture, however long that is."""
 
-    __slots__ = ("_errors", "_spacing", "_times", "error_s")
+    __slots__ = ("_errors", "_spacing", "_times", "error_s", "unix_stamp")
 
     def __init__(self) -> None:
         self.error_s: float | None = None
-        """The latest."""
+        """The latest, without the part that `unix_stamp` explains."""
+        self.unix_stamp = False
+        """The time stamp counts from 1970."""
         self._times, self._errors, self._spacing = array("d"), array("d"), _SPACING_S
 
-    def read(self, heard: Heard) -> None:
+    def read(self, heard: Observation) -> None:
         error, time = clock_error_s(heard), heard.end
         if error is None or time is None:
             return
-        self.error_s = error
+        # Once seen, it holds however far the clock drifts, until the stamp comes nearer to the right one.
+        from_1970 = signed(error - UNIX_STAMP_S)
+        self.unix_stamp = counts_from_1970(error) or (self.unix_stamp and abs(from_1970) < abs(error))
+        self.error_s = error = from_1970 if self.unix_stamp else error
         if self._times and time < self._times[-1] + self._spacing:
             return
         if len(self._times) == MAX_SAMPLES:

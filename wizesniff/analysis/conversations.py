@@ -21,17 +21,18 @@ from wizesniff.analysis.exchanges import (
     state_after,
 )
 from wizesniff.analysis.limits import refuse_over
-from wizesniff.analysis.observation import NEW_STEPS, Heard, delay, seconds_between
+from wizesniff.analysis.observation import NEW_STEPS, Observation, delay, seconds_between
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.wize.frame import WizeFrame
+from wizesniff.security.trust import STRANGER
 
 MAX_DEVICES = 100_000
 _REMEMBERED = 256
 _LATE_PONG_S, _ON_TIME_S = 30, 0.6
 _MAYBE_THE_RESPONSE = "frame {} may be the response, damaged"
 
-Happening = Heard | Exchange | Ping | Gap
+Happening = Observation | Exchange | Ping | Gap
 
 
 class Device:
@@ -53,7 +54,7 @@ class Device:
         self.name, self.state, self.gaps_seen = name, UNKNOWN_STATE, gaps_seen
         self.counters: dict[str, Counter] = {}
         self.orders: dict[str, Orders] = {}
-        self.data: Heard | None = None
+        self.data: Observation | None = None
         self.exchange: Exchange | None = None
         self.ping: Ping | None = None
         self.stray: int | None = None
@@ -61,7 +62,7 @@ class Device:
 
 
 class Conversations:
-    """Each Wize frame comes out at once as a Heard; an Exchange or a Ping follows when it is over.
+    """Each Wize frame comes out at once as an Observation; an Exchange or a Ping follows when it is over.
 
     Frames should come in the order of their times, as a Timeline gives them. G3 frames are passed over.
     """
@@ -71,12 +72,16 @@ class Conversations:
         self._copies = Copies()
         self._gaps: deque[Gap] = deque(maxlen=_REMEMBERED)
         self._gap_count = 0
-        self._nameless: deque[Heard] = deque(maxlen=_REMEMBERED)
+        self._nameless: deque[Observation] = deque(maxlen=_REMEMBERED)
         """Responses too damaged to say whose they are."""
-        self._latest: Heard | None = None
+        self._latest: Observation | None = None
         self._deadlines: list[tuple[float, int, Exchange | Ping]] = []
         self._tickets = count()
         self._out: list[Happening] = []
+
+    def label(self, device: str) -> str:
+        """The name to print for a key of `devices`."""
+        return device
 
     def follow(self, events: Iterable[Frame | Gap]) -> Iterator[Happening]:
         for event in events:
@@ -86,7 +91,7 @@ class Conversations:
     def feed(self, event: Frame | Gap) -> list[Happening]:
         self._out = []
         if isinstance(event, WizeFrame):
-            self._hear(Heard(event))
+            self._hear(Observation(event))
         elif isinstance(event, Gap):
             self._gaps.append(event)
             self._gap_count += 1
@@ -102,7 +107,7 @@ class Conversations:
         self._deadlines.clear()
         return self._out
 
-    def _hear(self, heard: Heard) -> None:
+    def _hear(self, heard: Observation) -> None:
         if heard.end is not None:
             self._advance_to(heard, heard.end)
         if heard.trust != "damaged" and self._copies.is_copy(heard):
@@ -136,7 +141,7 @@ class Conversations:
         if heard.believed and heard.step != "late" and heard.flow in ("DATA", "INSTPING"):
             _learn(device, heard)
 
-    def _advance_to(self, heard: Heard, now: float) -> None:
+    def _advance_to(self, heard: Observation, now: float) -> None:
         since = seconds_between(self._latest, heard)
         if since is None:
             # Another recording: its seconds say nothing about the last one's.
@@ -154,7 +159,7 @@ class Conversations:
             elif over is device.exchange:
                 self._close_exchange(device)
 
-    def _device_of(self, heard: Heard) -> Device | None:
+    def _device_of(self, heard: Observation) -> Device | None:
         frame = heard.frame
         if frame.device is None:
             return None
@@ -164,7 +169,7 @@ class Conversations:
             device = self.devices[frame.device] = Device(frame.device, self._gap_count)
         return device
 
-    def _prepare_for(self, device: Device, heard: Heard) -> None:
+    def _prepare_for(self, device: Device, heard: Observation) -> None:
         """Places the frame among its counter's, and ends what it shows to be over."""
         flow = heard.flow
         if heard.believed and (flow == "DATA" or flow == "INSTPING"):
@@ -190,7 +195,7 @@ class Conversations:
             # Each DATA frame that we missed opened a window for a command.
             device.state = device.state.doubting()
 
-    def _command(self, device: Device, heard: Heard) -> None:
+    def _command(self, device: Device, heard: Observation) -> None:
         if device.exchange and device.exchange.command:
             # Two receivers' views of one command: keep the one that is not damaged.
             if device.exchange.command.trust == "damaged":
@@ -203,7 +208,7 @@ class Conversations:
         device.data, device.exchange = None, Exchange(device.name, data, heard)
         self._close_after(heard, response_wait_s(heard, LONGEST_DELAY_S) + LONGEST_DELAY_S, device.exchange)
 
-    def _response(self, device: Device, heard: Heard) -> None:
+    def _response(self, device: Device, heard: Observation) -> None:
         exchange = device.exchange
         command = exchange.command if exchange else None
         if heard.trust == "damaged" and not _a_hash_verifies(heard):
@@ -217,13 +222,13 @@ class Conversations:
         exchange.response, exchange.doubt, device.exchange = heard, None, None
         self._hand_on(device, exchange)
 
-    def _ping(self, device: Device, heard: Heard) -> None:
+    def _ping(self, device: Device, heard: Observation) -> None:
         device.ping = ping = Ping(device.name, heard)
         if device.exchange:
             device.exchange.ping = ping
         self._close_after(heard, (ping.window_s or (0, LONGEST_DELAY_S))[1] + _LATE_PONG_S, ping)
 
-    def _pong(self, device: Device, heard: Heard) -> None:
+    def _pong(self, device: Device, heard: Observation) -> None:
         ping = device.ping
         if ping is None or len(ping.pongs) >= MAX_PONGS:
             return
@@ -231,7 +236,7 @@ class Conversations:
         if (since is None or since > 0) and (heard.counter == ping.ping.counter or not heard.believed):
             ping.pongs.append(heard)
 
-    def _close_after(self, start: Heard, seconds: float, waiting: Exchange | Ping) -> None:
+    def _close_after(self, start: Observation, seconds: float, waiting: Exchange | Ping) -> None:
         if start.end is not None:
             heapq.heappush(self._deadlines, (start.end + seconds, next(self._tickets), waiting))
 
@@ -251,7 +256,7 @@ class Conversations:
             exchange.doubt = "the DATA frame before it was not heard, so neither might a response be"
         self._hand_on(device, exchange)
 
-    def _doubt(self, device: Device, command: Heard, after_s: float | None) -> str | None:
+    def _doubt(self, device: Device, command: Observation, after_s: float | None) -> str | None:
         """Why a response may have been sent although none was heard."""
         due, window = response_wait_s(command, USUAL_DELAY_S), response_wait_s(command, LONGEST_DELAY_S)
         if after_s is not None and after_s < due:
@@ -267,7 +272,7 @@ class Conversations:
         device.state = state_after(exchange, device.state)
         self._out.append(exchange)
 
-    def _deafness(self, start: Heard, seconds: float) -> str | None:
+    def _deafness(self, start: Observation, seconds: float) -> str | None:
         """Why the capture may have missed a frame in the seconds after this one."""
         since = seconds_between(start, self._latest)
         if since is None:
@@ -281,14 +286,19 @@ class Conversations:
         return None
 
 
-def _proves_a_device(heard: Heard) -> bool:
+def record_name(device: str) -> str:
+    """The `device` of its frames' records, from a key or a label."""
+    return device.partition("/")[0]
+
+
+def _proves_a_device(heard: Observation) -> bool:
     """A damaged address is no device; nor is another protocol's meter, nor the target of a refuted command."""
     if heard.frame.kind != "exchange" or _a_hash_verifies(heard):
         return heard.frame.kind == "exchange"
-    return heard.believed or (heard.trust == "refuted" and heard.uplink)
+    return heard.believed or (heard.trust is STRANGER and heard.uplink)
 
 
-def _gateways_flow(device: Device, heard: Heard) -> str | None:
+def _gateways_flow(device: Device, heard: Observation) -> str | None:
     """No hash covers the C-field, and a test gateway sends wrong ones: its frame then looks like the device's."""
     if device.ping and (window := device.ping.window_s) and heard.counter == device.ping.ping.counter:
         wait = delay(device.ping.ping, heard)
@@ -307,21 +317,21 @@ def _gateways_flow(device: Device, heard: Heard) -> str | None:
     return "COMMAND" if counter and not counter.expects(heard.counter) else None
 
 
-def _is_echo(heard: Heard) -> bool:
+def _is_echo(heard: Observation) -> bool:
     """It says nothing new. A replayed command does: the device may well obey it."""
     return heard.step == "copy" or (heard.step == "replay" and heard.flow != "COMMAND")
 
 
-def _a_hash_verifies(heard: Heard) -> bool:
+def _a_hash_verifies(heard: Observation) -> bool:
     return "ok" in (heard.frame.checks.get("kmac"), heard.frame.checks.get("kenc"))
 
 
-def _near(earlier: Heard | None, later: Heard) -> bool:
+def _near(earlier: Observation | None, later: Observation) -> bool:
     apart = seconds_between(earlier, later)
     return apart is not None and abs(apart) <= SAME_RECEIVER_S
 
 
-def _answers(response: Heard, command: Heard, since: float | None) -> bool:
+def _answers(response: Observation, command: Observation, since: float | None) -> bool:
     if since is not None and since < 0:
         return False
     return response.counter == command.counter or (
@@ -329,7 +339,7 @@ def _answers(response: Heard, command: Heard, since: float | None) -> bool:
     )
 
 
-def _learn(device: Device, heard: Heard) -> None:
+def _learn(device: Device, heard: Observation) -> None:
     """From a believed DATA or INSTPING frame. An older message, repeated, may still be under an older key."""
     state, pres = device.state, heard.pres
     if heard.flow == "INSTPING":

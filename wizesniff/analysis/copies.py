@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from wizesniff.analysis.observation import Heard, seconds_between
+from wizesniff.analysis.observation import Observation, seconds_between
 
 SAME_RECEIVER_S = 2.0
 OTHER_RECEIVER_S = 60.0
@@ -13,9 +13,9 @@ MAX_COPIES = 64
 
 class Copies:
     def __init__(self) -> None:
-        self._recent: OrderedDict[bytes, Heard] = OrderedDict()
+        self._recent: OrderedDict[bytes, Observation] = OrderedDict()
 
-    def is_copy(self, heard: Heard) -> bool:
+    def is_copy(self, heard: Observation) -> bool:
         """Notes a copy on its original."""
         recent, body = self._recent, heard.frame.repaired[1:-2] if heard.frame.repaired else heard.body
         original = recent.get(body)
@@ -30,7 +30,7 @@ class Copies:
         return False
 
 
-def _same_transmission(original: Heard, heard: Heard) -> bool:
+def _same_transmission(original: Observation, heard: Observation) -> bool:
     apart = seconds_between(original, heard)
     if apart is None or abs(apart) <= SAME_RECEIVER_S:
         return True

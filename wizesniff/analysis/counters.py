@@ -3,7 +3,7 @@
 from array import array
 from zlib import crc32
 
-from wizesniff.analysis.observation import Heard, Step
+from wizesniff.analysis.observation import Observation, Step
 
 MODULUS = 1 << 16
 MAX_GAP = 4096
@@ -45,7 +45,7 @@ class Counter:
     def expects(self, counter: int) -> bool:
         return self._last is None or abs(signed(counter - self._last)) <= _LIKELY_GAP
 
-    def follow(self, heard: Heard) -> None:
+    def follow(self, heard: Observation) -> None:
         """Sets `step` and `lost` on a believed frame that is no copy."""
         counter, stamp = heard.pres["counter"], heard.pres.get("timestamp")
         fingerprint, message = crc32(heard.body), counter << 32 | int(heard.pres["hash_kenc"], 16)
@@ -72,7 +72,7 @@ class Counter:
             self._messages.append(message)
         del self._frames[:-REMEMBERED], self._messages[:-REMEMBERED]
 
-    def _unexpected(self, heard: Heard, last: int, message: int, clock: float | None) -> Step:
+    def _unexpected(self, heard: Observation, last: int, message: int, clock: float | None) -> Step:
         counter = message >> 32
         ahead, behind = (counter - last) % MODULUS, (last - counter) % MODULUS
         restarts = counter in _START_VALUES
@@ -103,7 +103,7 @@ class Counter:
         del self._messages[:]
         return "reset"
 
-    def _advance(self, heard: Heard, ahead: int) -> Step:
+    def _advance(self, heard: Observation, ahead: int) -> Step:
         self._last, self._other = heard.pres["counter"], None
         self._reach += ahead
         if self._missing or ahead > 1:
@@ -129,7 +129,7 @@ class Orders:
         self._last: tuple[int, str] | None = None
         self._frames = array("I")
 
-    def follow(self, heard: Heard, awaited: bool) -> None:
+    def follow(self, heard: Observation, awaited: bool) -> None:
         """`awaited`: it is a command, or a response to one that is open. Those may be resent bit for bit."""
         last, this, fingerprint = (
             self._last,

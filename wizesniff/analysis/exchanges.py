@@ -10,7 +10,7 @@ from dissectors.wize.commands import (
     WRITEPARAMETERS,
 )
 from wizesniff.analysis.device_state import State, settings
-from wizesniff.analysis.observation import Delay, Heard, delay
+from wizesniff.analysis.observation import Delay, Observation, delay
 
 LONGEST_DELAY_S = 255
 """Every delay and window is a parameter of one byte."""
@@ -23,8 +23,8 @@ MAX_PONGS = 256
 @dataclass(slots=True, eq=False)
 class Ping:
     device: str
-    ping: Heard
-    pongs: list[Heard] = field(default_factory=list)
+    ping: Observation
+    pongs: list[Observation] = field(default_factory=list)
     """With those that failed a check or missed the window; without copies."""
     complete: bool = False
     """The capture ran through the whole window with no gap."""
@@ -45,10 +45,10 @@ class Exchange:
     """Either of `command` and `response` may be None, and either may have failed a check."""
 
     device: str
-    data: Heard | None = None
+    data: Observation | None = None
     """The DATA frame that opened the window."""
-    command: Heard | None = None
-    response: Heard | None = None
+    command: Observation | None = None
+    response: Observation | None = None
     ping: Ping | None = None
     """One that the device ran between the two, as EXECINSTPING asks."""
     doubt: str | None = None
@@ -73,7 +73,7 @@ class Exchange:
         return delay(self.command, self.response)
 
 
-def response_wait_s(command: Heard, unknown_s: int) -> float:
+def response_wait_s(command: Observation, unknown_s: int) -> float:
     """From the end of a command to the end of its response, with `unknown_s` for each delay that is not known."""
     known = command.state.parameters
     wait: float = known.get("EXCH_RESPONSE_DELAY", unknown_s) + SLACK_S

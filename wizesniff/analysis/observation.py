@@ -8,12 +8,9 @@ from dissectors.wize.message import FLOWS
 from wizesniff.analysis.device_state import UNKNOWN_STATE
 from wizesniff.core.phy import BIT_RATES, MODULATIONS, airtime_s
 from wizesniff.decoding.wize.frame import WizeFrame
+from wizesniff.security.trust import trust_of
 
 UPLINK_FLOWS = ("INSTPING", "DATA", "RESPONSE")
-
-Trust = Literal["verified", "unverified", "refuted", "damaged"]
-"""verified: a hash is right (another may be wrong). unverified: no key. refuted: the CRC is right, but no hash
-that could be tried is. damaged: the CRC is wrong, or the frame is malformed."""
 
 Step = Literal["first", "next", "gap", "late", "repeat", "resent", "copy", "replay", "reused", "reset"]
 """first, next, gap: a new message. late: the first that we hear of an older one. repeat: the same message with
@@ -25,7 +22,7 @@ NEW_STEPS = ("first", "next", "gap", "reset", "reused")
 _NO_FIELDS: Record = {}
 
 
-class Heard:
+class Observation:
     """A frame of any Wize or wireless M-Bus kind. Only `believed` frames change what is known of a device."""
 
     __slots__ = (
@@ -51,10 +48,10 @@ class Heard:
         """By the C-field, so a damaged or foreign frame has one too; by its place if the gateway falsified that."""
         self.end = frame.radio.offset_s if frame.timestamp is None else frame.timestamp
         """Unix seconds, or else seconds into the recording. Compare two with `seconds_between`."""
-        self.trust = _trust(frame)
-        self.believed = self.trust in ("verified", "unverified") and frame.kind == "exchange"
+        self.trust = trust_of(frame)
+        self.believed = self.trust.counts and frame.kind == "exchange"
         self.device: str | None = None
-        """`frame.device`, unless that may be an accident of damage or is no Wize device."""
+        """Its key in `Conversations.devices`. None if the address may be an accident of damage, or is not Wize."""
         self.state = UNKNOWN_STATE
         """The device's, just before this frame."""
         self.step: Step | None = None
@@ -107,7 +104,7 @@ class Heard:
         return airtime_s(size, MODULATIONS[-1]), airtime_s(size, MODULATIONS[0])
 
     def __repr__(self) -> str:
-        return f"<Heard {self.number} {self.device} {self.flow} {self.trust} {self.step}>"
+        return f"<Observation {self.number} {self.device} {self.flow} {self.trust} {self.step}>"
 
 
 class Delay(NamedTuple):
@@ -123,7 +120,7 @@ class Delay(NamedTuple):
         return (self.low + self.high) / 2
 
 
-def seconds_between(earlier: Heard | None, later: Heard | None) -> float | None:
+def seconds_between(earlier: Observation | None, later: Observation | None) -> float | None:
     """From end to end; None if the two have no time in common."""
     if earlier is None or later is None or earlier.end is None or later.end is None:
         return None
@@ -135,7 +132,7 @@ def seconds_between(earlier: Heard | None, later: Heard | None) -> float | None:
     return later.end - earlier.end
 
 
-def delay(earlier: Heard | None, later: Heard | None) -> Delay | None:
+def delay(earlier: Observation | None, later: Observation | None) -> Delay | None:
     if earlier is None or later is None or (between := seconds_between(earlier, later)) is None:
         return None
     ends = dict(((earlier.frame.radio.receiver, earlier.end), *earlier.copies)[::-1])
@@ -148,13 +145,4 @@ def delay(earlier: Heard | None, later: Heard | None) -> Delay | None:
     return Delay(between - longest, between - shortest, bool(by_one_clock))
 
 
-def _trust(frame: WizeFrame) -> Trust:
-    checks = frame.checks
-    if checks["crc"] == "bad" or frame.kind == "malformed":
-        return "damaged"
-    hashes = (checks.get("kmac"), checks.get("kenc"), checks.get("klog"))
-    if "ok" in hashes:
-        return "verified"
-    if "bad" in hashes:
-        return "refuted" if checks["crc"] == "ok" else "damaged"
-    return "unverified"
+Heard = Observation

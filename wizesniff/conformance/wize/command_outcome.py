@@ -13,7 +13,7 @@ from dissectors.wize.commands import (
 )
 from dissectors.wize.pres import CI_WIZE, KCHG_INDEX
 from wizesniff.analysis.exchanges import USUAL_DELAY_S, Exchange, response_wait_s
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.evidence import (
     intact,
     is_well_formed,
@@ -33,7 +33,12 @@ class Trial:
     """An exchange whose command came through intact. `data` and `response` are None unless they did too."""
 
     def __init__(
-        self, exchange: Exchange, command: Heard, keys: KeyRing, follows: bool, last_ping: Heard | None
+        self,
+        exchange: Exchange,
+        command: Observation,
+        keys: KeyRing,
+        follows: bool,
+        last_ping: Observation | None,
     ) -> None:
         self.exchange, self.command = exchange, command
         self.follows = follows
@@ -72,7 +77,7 @@ class Trial:
         return self.answer.get("error_code") == 0
 
     @property
-    def frames(self) -> tuple[Heard | None, ...]:
+    def frames(self) -> tuple[Observation | None, ...]:
         return self.command, self.exchange.response
 
     @property
@@ -106,7 +111,7 @@ def values(message: Record) -> dict[str, Any]:
     return {each["name"]: each["value"] for each in message.get("parameters", ()) if each["name"]}
 
 
-def _faults(command: Heard, data: Heard | None, network: int | None, keys: KeyRing) -> set[Fault]:
+def _faults(command: Observation, data: Observation | None, network: int | None, keys: KeyRing) -> set[Fault]:
     checks, pres = command.frame.checks, command.pres
     key, is_for_keys = pres["key_index"], command.app.get("command_id") in KEY_COMMANDS
     other_network = pres.get("network_id") != network

@@ -3,7 +3,7 @@
 from dissectors.wize.commands import EXECINSTPING, READPARAMETERS
 from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import Exchange, Ping
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.verdicts import Verdict
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import channel_of, crc_ok, intact
@@ -40,7 +40,7 @@ class Hearing:
         rule = next(each for each in self.rules if each.test == failure.test)
         rule.fail(failure.detail.removesuffix("."), *failure.frames)
 
-    def frame(self, heard: Heard) -> None:
+    def frame(self, heard: Observation) -> None:
         case, rules = self.case, self.rules
         if heard.step == "copy":
             return self._compare_copy(heard)
@@ -54,7 +54,7 @@ class Hearing:
             return None
         self._follow_time(heard)
         if heard.uplink:
-            case.has_keys |= heard.trust == "verified"
+            case.has_keys |= heard.trust.verified
             if heard.flow == "INSTPING":
                 self._close_listing(heard)
             for at in _ON_UPLINK:
@@ -97,7 +97,7 @@ class Hearing:
             rule.conclude()
             rule.settle(none_missed=False)
 
-    def count_command(self, heard: Heard) -> bool:
+    def count_command(self, heard: Observation) -> bool:
         """Whether the counter shows that no command was missed since the last one."""
         last, self._command_counter = self._command_counter, heard.pres["counter"]
         step = None if last is None else signed(heard.pres["counter"] - last)
@@ -117,7 +117,7 @@ class Hearing:
             if rule.suspicion:
                 rule.settle(none_missed)
 
-    def _follow_time(self, heard: Heard) -> None:
+    def _follow_time(self, heard: Observation) -> None:
         case, receiver = self.case, heard.frame.radio.receiver
         if heard.end is None:
             case.disorder = NO_TIMES
@@ -129,14 +129,14 @@ class Hearing:
             case.disorder = case.disorder or OUT_OF_ORDER
         self._last = receiver, heard.end
 
-    def _compare_copy(self, copy: Heard) -> None:
+    def _compare_copy(self, copy: Observation) -> None:
         original = self.case.latest.get(copy.flow)
         if original and original.body == copy.body:
             channels = {channel_of(original), channel_of(copy)} - {None}
             if len(channels) > 1:
                 self.case.disorder = "The receivers disagree about the channel of one frame"
 
-    def _close_listing(self, next_ping: Heard | None) -> None:
+    def _close_listing(self, next_ping: Observation | None) -> None:
         listing, self._listing = self._listing, None
         if listing is None or not listing.responses:
             return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from wizesniff.analysis.exchanges import USUAL_DELAY_S, response_wait_s
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import channel_of, crc_ok, kmac_of, modulation_of, on_time, verifies
 from wizesniff.security.keyring import KeyRing
@@ -53,7 +53,7 @@ class Capture:
         """By manufacturer: a few devices that send at scattered times, with those times."""
         self._noise: deque[float] = deque(maxlen=_REMEMBERED_NOISE)
 
-    def hear(self, heard: Heard) -> None:
+    def hear(self, heard: Observation) -> None:
         frame, receiver = heard.frame, heard.frame.radio.receiver
         if len(self.heard_until) < MAX_RECEIVERS and heard.end is not None:
             self.heard_until[receiver] = heard.end
@@ -68,7 +68,7 @@ class Capture:
         """Whether it gave more right CRCs than chance would, if it put other bytes in their place."""
         return self._crcs[receiver, True] > 1 + self._crcs[receiver, False] / 1000
 
-    def hear_noise(self, heard: Heard) -> None:
+    def hear_noise(self, heard: Observation) -> None:
         """For a frame that could be anyone's anything."""
         if heard.end is not None:
             self._noise.append(heard.end)
@@ -86,7 +86,7 @@ class Capture:
                 return time <= start
         return True
 
-    def _hear_block(self, heard: Heard) -> None:
+    def _hear_block(self, heard: Observation) -> None:
         if not verifies(heard, "klog") or heard.frame.llc is None or heard.pres["block"] > MAX_BLOCKS:
             return
         download = heard.frame.llc["download_id"]
@@ -104,7 +104,7 @@ class Case:
 
     device: str
     capture: Capture
-    latest: dict[str | None, Heard] = field(default_factory=dict)
+    latest: dict[str | None, Observation] = field(default_factory=dict)
     """The last intact frame of each uplink flow."""
     stretch: int = 0
     """Goes up whenever a command may have changed the device unseen."""
@@ -126,7 +126,7 @@ class Case:
         """One spoilt frame in 65,536 has a right CRC."""
         return self.unchecked > _FEW_UNCHECKED
 
-    def configured(self, heard: Heard, name: str) -> Any:
+    def configured(self, heard: Observation, name: str) -> Any:
         """A parameter's last known value, which the local interface or a missed command may have changed."""
         return self.settings.get(name, heard.state.parameters.get(name))
 

@@ -6,7 +6,7 @@ from dissectors.wize.install import Pong
 from dissectors.wize.pres import CI_WIZE
 from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import SLACK_S, Ping
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import (
     TIMING_TOLERANCE_S,
@@ -36,7 +36,7 @@ class Listing:
         self.count: int | None = None
         self.places: dict[int, Record] = {}
         """By rank, from 1."""
-        self.responses: list[Heard] = []
+        self.responses: list[Observation] = []
         self.certain = True
         """It is the list of this very ping, not of a later one that was missed."""
 
@@ -71,21 +71,21 @@ class Listing:
         return len(self.entries) == self.count
 
     @property
-    def frames(self) -> tuple[Heard, ...]:
+    def frames(self) -> tuple[Observation, ...]:
         return (self.ping.ping, *self.ping.pongs, *self.responses)
 
-    def lists(self, pong: Heard) -> bool:
+    def lists(self, pong: Observation) -> bool:
         return any(modem_of(entry) == modem_of(pong.app) for entry in self.entries)
 
-    def sound_pongs(self) -> list[Heard]:
+    def sound_pongs(self) -> list[Observation]:
         """Those that the device had to take."""
         return [pong for pong in self.pongs_in_window() if _is_sound(pong) and not self.was_cut(pong)]
 
-    def pongs_in_window(self) -> list[Heard]:
+    def pongs_in_window(self) -> list[Observation]:
         """Those aimed at the device as its ping asked, whatever their CRC and length."""
         return [pong for pong in self.ping.pongs if "gateway_id" in pong.app and self._is_aimed(pong)]
 
-    def was_cut(self, pong: Heard) -> bool:
+    def was_cut(self, pong: Observation) -> bool:
         """A receiver takes as many bytes as the L-field says, so a wrong one looks like a receiver's rewriting."""
         ping = self.ping.ping
         return (
@@ -94,7 +94,7 @@ class Listing:
             and not has_problem(ping, "length_rewritten")
         )
 
-    def _is_aimed(self, pong: Heard) -> bool:
+    def _is_aimed(self, pong: Observation) -> bool:
         ping, radio, window = self.ping.ping, pong.frame.radio, self.ping.window_s
         start = starts_after(ping, pong)
         if start is None or window is None:
@@ -138,5 +138,5 @@ def listing_in_response(trial: Trial) -> Listing | None:
     return listing
 
 
-def _is_sound(pong: Heard) -> bool:
+def _is_sound(pong: Observation) -> bool:
     return intact(pong) and pong.flawless and link_field(pong, "ci_field") == CI_WIZE and is_well_formed(pong)

@@ -4,13 +4,13 @@ import sys
 from typing import ClassVar, NamedTuple
 
 from wizesniff.analysis.exchanges import Ping
-from wizesniff.analysis.observation import UPLINK_FLOWS, Heard
+from wizesniff.analysis.observation import UPLINK_FLOWS, Observation
 from wizesniff.conformance.verdicts import Outcome, Verdict
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.facts import Case
 from wizesniff.conformance.wize.pong_lists import Listing
 
-Cited = Heard | int | None
+Cited = Observation | int | None
 
 _LISTED_PARTS = 4
 _BY_CHANCE = "only once, and among so many damaged frames a CRC may match by chance"
@@ -56,10 +56,10 @@ class Rule:
         self.case = case
         self.credits: dict[str, tuple[int, ...]] = {}
 
-    def on_frame(self, heard: Heard) -> None:
+    def on_frame(self, heard: Observation) -> None:
         """Any frame with the device's address, damaged or not."""
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         """An intact frame that the device sent. Copies are left out."""
 
     def on_ping(self, ping: Ping) -> None:

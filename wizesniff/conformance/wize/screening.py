@@ -8,7 +8,7 @@ from dissectors.wize.llc import HEADER_SIZE
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import CI_WIZE, IN_CLEAR
 from wizesniff.analysis.counters import signed
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.evidence import channel_of, crc_ok, on_time, verifies
 from wizesniff.core.phy import CHANNELS
 from wizesniff.decoding.decoder import Decoder
@@ -30,12 +30,12 @@ def read_despite_ci(frame: WizeFrame, decoder: Decoder) -> WizeFrame:
     return again
 
 
-def looks_like_ping(heard: Heard) -> bool:
+def looks_like_ping(heard: Observation) -> bool:
     message = heard.frame.plaintext
     return message is not None and len(message) == InstPing.fixed_size() and message[0] in CHANNELS
 
 
-def is_disguised(heard: Heard, data: Heard | None) -> bool:
+def is_disguised(heard: Observation, data: Observation | None) -> bool:
     """Whether a frame's C-field says uplink only through damage, or as a fault that the gateway sent.
 
     `data` is the device's last DATA frame, if no command has followed it.

@@ -7,7 +7,7 @@ from dissectors.wize.pres import CI_WIZE
 from wizesniff.analysis.conversations import Conversations, Happening
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.limits import refuse_over
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.result import Result
 from wizesniff.conformance.verdicts import Verdict
 from wizesniff.conformance.wize.dispatch import Hearing
@@ -80,7 +80,7 @@ class _Suite:
     def _screen(self, frame: WizeFrame) -> None:
         if frame.kind == "foreign":
             frame = read_despite_ci(frame, self._decoder)
-        device, heard = self._conversations.devices.get(frame.device or ""), Heard(frame)
+        device, heard = self._conversations.devices.get(frame.device or ""), Observation(frame)
         data = device.data if device else None
         disguised = is_disguised(heard, data)
         if device and (disguised or heard.flow is None) and intact(heard) and on_time(data, heard):
@@ -94,7 +94,7 @@ class _Suite:
 
     def _dispatch(self, happenings: list[Happening]) -> None:
         for happening in happenings:
-            if isinstance(happening, Heard):
+            if isinstance(happening, Observation):
                 self._damaged += happening.trust == "damaged"
                 if device := happening.device or _sender_of_unknown_version(happening):
                     self._hearing(device).frame(happening)
@@ -121,7 +121,7 @@ class _Suite:
             yield f"The capture has {counted(self._gaps, 'gap')}, in which silence proves nothing."
 
 
-def _sender_of_unknown_version(heard: Heard) -> str | None:
+def _sender_of_unknown_version(heard: Observation) -> str | None:
     """Such a frame cannot be read, but its CI-field claims that it is Wize."""
     claims = (
         has_problem(heard, "unknown_version") and crc_ok(heard) and link_field(heard, "ci_field") == CI_WIZE

@@ -6,7 +6,7 @@ from itertools import groupby
 from wizesniff.analysis.clock import clock_error_s
 from wizesniff.analysis.conversations import Happening
 from wizesniff.analysis.exchanges import USUAL_DELAY_S, Exchange, Ping
-from wizesniff.analysis.observation import Delay, Heard
+from wizesniff.analysis.observation import Delay, Observation
 from wizesniff.conformance.verdicts import Verdict
 from wizesniff.conformance.wize.report import diagram
 from wizesniff.conformance.wize.report.diagram import Diagram
@@ -26,19 +26,19 @@ class Dossier:
         for verdict in verdicts:
             for number in dict.fromkeys(verdict.frames[:MAX_CITED]):
                 self.cited[number].append(verdict)
-        self._frames: dict[int, Heard] = {}
+        self._frames: dict[int, Observation] = {}
         self._diagrams: list[Diagram] = []
         self._commands = Plot("From DATA to COMMAND", 0.02)
         self._responses = Plot("From COMMAND to RESPONSE", 0.02)
         self._pongs = Plot("From INSTPING to INSTPONG", 0.02)
         self._clock = Plot("Device's clock minus receiver's", 3.0)
 
-    def keep(self, heard: Heard) -> None:
+    def keep(self, heard: Observation) -> None:
         self._frames[heard.number] = heard
 
     def take(self, happening: Happening) -> None:
         """Any frame or conversation of this device."""
-        if isinstance(happening, Heard):
+        if isinstance(happening, Observation):
             sound = happening.uplink and happening.flawless and happening.step not in ("copy", "replay")
             if sound and (error := clock_error_s(happening)) is not None:
                 self._clock.add(happening, error, 0.5)
@@ -74,7 +74,7 @@ class Dossier:
         return [plot for plot in (self._commands, self._responses, self._pongs, self._clock) if plot.count]
 
     @property
-    def frames(self) -> list[Heard]:
+    def frames(self) -> list[Observation]:
         return sorted(self._frames.values(), key=_place)
 
     @property
@@ -101,10 +101,10 @@ class Dossier:
         )
 
 
-def _plot(plot: Plot, heard: Heard | None, wait: Delay | None, window: Window | None) -> None:
+def _plot(plot: Plot, heard: Observation | None, wait: Delay | None, window: Window | None) -> None:
     if heard and wait:
         plot.add(heard, wait.seconds, (wait.high - wait.low) / 2, window)
 
 
-def _place(heard: Heard) -> tuple[float, int]:
+def _place(heard: Observation) -> tuple[float, int]:
     return heard.frame.timestamp or 0.0, heard.number

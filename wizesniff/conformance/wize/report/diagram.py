@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from wizesniff.analysis.exchanges import Exchange, Ping
-from wizesniff.analysis.observation import Delay, Heard, delay
+from wizesniff.analysis.observation import Delay, Observation, delay
 from wizesniff.sinks.grades import assess
 
 MAX_ARROWS = 12
 
 
 class Arrow(NamedTuple):
-    heard: Heard
+    heard: Observation
     wait: str
     """Since the frame that it answers."""
     flaw: str
@@ -33,7 +33,7 @@ def delay_words(wait: Delay | None) -> str:
     return f"{wait.seconds:.3f} s" if exact else f"≈{wait.seconds:.2f} s"
 
 
-def _arrow(heard: Heard, after: Heard | None = None) -> Arrow:
+def _arrow(heard: Observation, after: Observation | None = None) -> Arrow:
     result = assess(heard.frame)
     flaws = [result.words] * (result.grade in ("bad", "foreign"))
     if heard.step in ("repeat", "resent", "replay", "reset", "copy"):
@@ -41,7 +41,7 @@ def _arrow(heard: Heard, after: Heard | None = None) -> Arrow:
     return Arrow(heard, delay_words(delay(after, heard)), ", ".join(flaws))
 
 
-def _ping_arrows(ping: Ping, after: Heard | None = None) -> list[Arrow]:
+def _ping_arrows(ping: Ping, after: Observation | None = None) -> list[Arrow]:
     return [_arrow(ping.ping, after), *(_arrow(pong, ping.ping) for pong in ping.pongs[:MAX_ARROWS])]
 
 
@@ -62,6 +62,6 @@ def of_exchange(exchange: Exchange) -> Diagram:
     return Diagram([*arrows, _arrow(response, command)])
 
 
-def of_frames(frames: Iterable[Heard]) -> Diagram:
+def of_frames(frames: Iterable[Observation]) -> Diagram:
     """For frames that are part of no conversation."""
     return Diagram([_arrow(heard) for heard in frames])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from wizesniff.analysis.conversations import Conversations
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.result import Result
 from wizesniff.conformance.wize.report.device_section import MAX_CITED, Dossier
 from wizesniff.conformance.wize.report.overview import Overview
@@ -41,7 +41,7 @@ def _fill(dossiers: dict[str, Dossier], timeline: Timeline) -> None:
         for number in dossier.cited:
             citing[number].append(dossier)
     for each in Conversations().follow(timeline.again(dossiers, citing)):
-        if isinstance(each, Heard):
+        if isinstance(each, Observation):
             for dossier in citing.get(each.number, ()):
                 dossier.keep(each)
         if not isinstance(each, Gap) and each.device in dossiers:

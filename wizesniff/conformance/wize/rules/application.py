@@ -14,7 +14,7 @@ from dissectors.wize.commands import (
 from dissectors.wize.parameters import PARAMETERS
 from dissectors.wize.responses import UNSUPPORTED
 from wizesniff.analysis.exchanges import Ping
-from wizesniff.analysis.observation import NEW_STEPS, Heard
+from wizesniff.analysis.observation import NEW_STEPS, Observation
 from wizesniff.conformance.wize.command_outcome import Trial, values
 from wizesniff.conformance.wize.evidence import channel_of, has_problem, kmac_of, starts_after, verifies
 from wizesniff.conformance.wize.facts import Case
@@ -143,7 +143,7 @@ class WriteKey(Rule):
                 self.credit("", *frames, *trial.frames)
                 self.change = None
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if self.change and heard.flow != "RESPONSE" and heard.step in NEW_STEPS and verifies(heard, "kmac"):
             key, stretch, frames = self.change
             if stretch == self.case.stretch and not kmac_of(heard, [key]):
@@ -176,7 +176,7 @@ class ExecInstPing(Rule):
     unpinged: tuple[int, ...] = ()
     """An exchange in which no ping was heard."""
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if self.unpinged and heard.flow == "INSTPING":
             if heard.step == "next":
                 text = "The device answered without pinging, as the counter of its next ping shows"

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from wizesniff.analysis.observation import NEW_STEPS, Heard
+from wizesniff.analysis.observation import NEW_STEPS, Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.rule import EveryUplink, numbers
 
@@ -22,14 +22,14 @@ class Carried(EveryUplink):
 
     change: _Change | None = None
 
-    def shown(self, heard: Heard) -> Any:
+    def shown(self, heard: Observation) -> Any:
         """The frame's value, or None."""
         raise NotImplementedError
 
-    def part(self, heard: Heard) -> str | None:
+    def part(self, heard: Observation) -> str | None:
         return heard.flow
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         case, name = self.case, self.parameter
         configured = case.configured(heard, name)
         if configured is None or (shown := self.shown(heard)) is None:

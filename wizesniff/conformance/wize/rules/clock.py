@@ -7,7 +7,7 @@ from dissectors.wize.commands import WRITEPARAMETERS
 from dissectors.wize.fields import WIZE_EPOCH
 from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import SLACK_S
-from wizesniff.analysis.observation import Heard, seconds_between
+from wizesniff.analysis.observation import Observation, seconds_between
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import (
     CRYSTAL_ERROR,
@@ -73,7 +73,7 @@ class ClockSynchronization(Rule):
     pending: _Correction | None = None
     drifting = False
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if self.pending and heard.flow == "INSTPING":
             self.pending.pinged = True
 
@@ -142,12 +142,12 @@ class TimeStamp(EveryUplink):
     test, title, times = "TPL-08", "Time stamp", True
     proven = "L6TStamp kept pace with the time between frames"
 
-    last: Heard | None = None
+    last: Observation | None = None
     frozen: tuple[int, ...] = ()
     astray: tuple[int, ...] = ()
     has_clock = corrected = False
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         last, self.last = self.last, heard
         stamp = heard.pres.get("timestamp")
         self.has_clock |= stamp != 0
@@ -170,7 +170,7 @@ class TimeStamp(EveryUplink):
                 f"L6TStamp slipped by {slip:+.0f} s in {elapsed:.0f} s, with no correction heard", last, heard
             )
 
-    def on_frame(self, heard: Heard) -> None:
+    def on_frame(self, heard: Observation) -> None:
         if heard.flow == "COMMAND" and not self.corrected:
             names = [each["name"] for each in heard.app.get("parameters", ()) if "value" in each]
             self.corrected = any(name in _CORRECTIONS for name in names)
@@ -197,12 +197,12 @@ class TimeStamp(EveryUplink):
             for flow, heard in self.case.latest.items():
                 self.credit(flow, heard)
 
-    def _may_jump(self, last: Heard, heard: Heard) -> bool:
+    def _may_jump(self, last: Observation, heard: Observation) -> bool:
         overnight = midnights_between((last.end or 0) - _NEARLY_RIGHT_S, (heard.end or 0) + _NEARLY_RIGHT_S)
         return self.corrected or overnight > 0 or last.frame.radio.receiver != heard.frame.radio.receiver
 
 
-def _slip_s(earlier: Heard, later: Heard, elapsed: float) -> float:
+def _slip_s(earlier: Observation, later: Observation, elapsed: float) -> float:
     """How far the stamps ran ahead of the time that passed; 0 if that is within tolerance."""
     slip = signed(later.pres["timestamp"] - earlier.pres["timestamp"] - elapsed)
     return slip if abs(slip) > _STAMP_TOLERANCE_S + CRYSTAL_ERROR * elapsed else 0

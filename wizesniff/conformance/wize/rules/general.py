@@ -1,6 +1,6 @@
 """GEN: the manufacturer's declarations, of which a capture can check one."""
 
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import DAY_S
 from wizesniff.conformance.wize.rule import Manual, Rule
@@ -32,7 +32,7 @@ class DutyCycle(Rule):
     messages = sends = most_sends = hours = 0
     counted = True
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if heard.flow != "DATA" or (time := heard.frame.timestamp) is None:
             return
         shortest, longest = heard.airtimes_s()

@@ -5,7 +5,7 @@ from typing import ClassVar
 from dissectors.wize.crc import CRC_SIZE, crc
 from dissectors.wize.pres import CI_WIZE, IN_CLEAR
 from wizesniff.analysis.exchanges import USUAL_DELAY_S, response_wait_s
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.evidence import (
     crc_ok,
     has_problem,
@@ -23,7 +23,7 @@ _ALWAYS = 5
 """So many different frames with only the CRC wrong, and none right, are not the radio's doing."""
 
 
-def _only_crc_is_wrong(heard: Heard) -> bool:
+def _only_crc_is_wrong(heard: Observation) -> bool:
     return (
         heard.frame.checks["crc"] == "bad"
         and verifies(heard, "kmac")
@@ -37,7 +37,7 @@ class LengthField(EveryUplink):
     needs = EveryUplink.needs + ", with their CRCs"
     proven = "The L-field of INSTPING, DATA and RESPONSE counts the bytes that follow it"
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         # Only the CRC tells the sender's L-field from one that a receiver rewrote.
         if not crc_ok(heard):
             return
@@ -54,13 +54,13 @@ class CField(EveryUplink):
     test, title, by_crc = "DLL-03", "C-field", True
     proven = "The C-field is 46 in INSTPING, 44 or 54 in DATA, and 08 in RESPONSE"
 
-    last: Heard | None = None
-    odd: Heard | None = None
+    last: Observation | None = None
+    odd: Observation | None = None
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         self.credit(heard.flow, heard)
 
-    def on_frame(self, heard: Heard) -> None:
+    def on_frame(self, heard: Observation) -> None:
         if heard.frame.kind != "exchange" or not crc_ok(heard):
             return
         last, self.last = self.last, heard
@@ -77,17 +77,17 @@ class CField(EveryUplink):
             self.odd = heard
             self.doubt(self._text(heard, "a frame that either side may have sent"), heard)
 
-    def _is_gateways(self, heard: Heard) -> bool:
+    def _is_gateways(self, heard: Observation) -> bool:
         data, ping = self.case.latest.get("DATA"), self.case.latest.get("INSTPING")
         is_pong = ping is not None and ping.counter == heard.counter and heard.pres["key_index"] == IN_CLEAR
         return is_pong or on_time(data, heard)
 
     @staticmethod
-    def _text(heard: Heard, what: str) -> str:
+    def _text(heard: Observation, what: str) -> str:
         return f"The C-field is {link_field(heard, 'c_field'):02X} in {what}"
 
 
-def _is_due(command: Heard, heard: Heard) -> bool:
+def _is_due(command: Observation, heard: Observation) -> bool:
     after = starts_after(command, heard)
     return after is not None and 0 <= after <= response_wait_s(command, USUAL_DELAY_S)
 
@@ -102,7 +102,7 @@ class CrcField(EveryUplink):
         self.wrong: dict[str | None, dict[int | None, int]] = {}
         """By flow and counter, the numbers of frames in which only the CRC is wrong."""
 
-    def on_frame(self, heard: Heard) -> None:
+    def on_frame(self, heard: Observation) -> None:
         if not heard.uplink or heard.frame.kind != "exchange":
             return
         if crc_ok(heard):
@@ -132,11 +132,11 @@ class _Discards(Rule):
     """The error in the last faulty pong that the device listed, and the frames that show it."""
     noisy = False
 
-    def error(self, pong: Heard) -> tuple[int, int] | None:
+    def error(self, pong: Observation) -> tuple[int, int] | None:
         """The field as heard and as it should be, if it alone is wrong."""
         raise NotImplementedError
 
-    def on_frame(self, heard: Heard) -> None:
+    def on_frame(self, heard: Observation) -> None:
         self.noisy |= heard.uplink and heard.trust == "damaged"
 
     def on_listing(self, listing: Listing) -> None:
@@ -149,12 +149,14 @@ class _Discards(Rule):
                     self.credit("", *frames)
 
     @staticmethod
-    def _faulty(listing: Listing) -> list[Heard]:
+    def _faulty(listing: Listing) -> list[Observation]:
         """The pongs of modems that sent no sound one."""
         whole = {modem_of(pong.app) for pong in listing.sound_pongs()}
         return [p for p in listing.pongs_in_window() if verifies(p, "kmac") and modem_of(p.app) not in whole]
 
-    def _taken(self, listing: Listing, pong: Heard, error: tuple[int, int], frames: tuple[int, ...]) -> None:
+    def _taken(
+        self, listing: Listing, pong: Observation, error: tuple[int, int], frames: tuple[int, ...]
+    ) -> None:
         text = f"The device listed a pong with a wrong {self.field}"
         earlier, self.listed = self.listed, (error, frames) if listing.certain else None
         if crc_ok(pong):
@@ -185,7 +187,7 @@ class LengthError(_Discards):
             elif listing.complete:
                 self.credit("", *frames)
 
-    def error(self, pong: Heard) -> tuple[int, int] | None:
+    def error(self, pong: Observation) -> tuple[int, int] | None:
         raw = pong.frame.raw
         return (raw[0], len(raw) - 1) if has_problem(pong, "length_mismatch") else None
 
@@ -195,6 +197,6 @@ class CrcError(_Discards):
     needs = "a pong with a wrong CRC, then a read of PING_NBFOUND and the PING_REPLY parameters"
     proven = "The device left a pong with a wrong CRC out of its list"
 
-    def error(self, pong: Heard) -> tuple[int, int] | None:
+    def error(self, pong: Observation) -> tuple[int, int] | None:
         raw = pong.frame.raw
         return (int.from_bytes(raw[-CRC_SIZE:]), crc(raw[:-CRC_SIZE])) if _only_crc_is_wrong(pong) else None

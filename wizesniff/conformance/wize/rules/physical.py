@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from wizesniff.analysis.observation import UPLINK_FLOWS, Heard
+from wizesniff.analysis.observation import UPLINK_FLOWS, Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import channel_of, modulation_of
 from wizesniff.conformance.wize.pong_lists import Listing
@@ -22,7 +22,7 @@ def _part(flow: str | None, value: object) -> str:
 
 
 class _Uplink(Carried):
-    def part(self, heard: Heard) -> str:
+    def part(self, heard: Observation) -> str:
         return _part(heard.flow, self.shown(heard))
 
 
@@ -86,5 +86,5 @@ class DownlinkModulation(_Downlink):
     parameter, axis, parts = "RF_DOWNLINK_MOD", 1, _parts(_DOWNLINK_FLOWS, MODULATIONS)
 
 
-def _aim(heard: Heard) -> tuple[Any, Any]:
+def _aim(heard: Observation) -> tuple[Any, Any]:
     return channel_of(heard), modulation_of(heard)

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from dissectors.wize.commands import ANNDOWNLOAD, KEY_COMMANDS, WRITEKEY
 from wizesniff.analysis.exchanges import SLACK_S
-from wizesniff.analysis.observation import NEW_STEPS, Heard, seconds_between
+from wizesniff.analysis.observation import NEW_STEPS, Observation, seconds_between
 from wizesniff.conformance.wize.command_outcome import Fault, Trial
 from wizesniff.conformance.wize.evidence import (
     TIMING_TOLERANCE_S,
@@ -85,7 +85,7 @@ class _Refusal(Rule):
             return ""
         return _FOR_KEYS if trial.command.app.get("command_id") in KEY_COMMANDS else _ORDINARY
 
-    def answered(self, trial: Trial, response: Heard) -> None:
+    def answered(self, trial: Trial, response: Observation) -> None:
         self.fail_on(trial, f"The device answered a command with {self.flaw}")
 
     def on_trial(self, trial: Trial) -> None:
@@ -131,7 +131,7 @@ class _Refusal(Rule):
             control = self.control if self.control and self.control.aim.matches(aim) else None
             self.silences[part] = _Silence(aim, command.end or 0, data.frame.radio.receiver, frames, control)
 
-    def _is_otherwise_sound(self, command: Heard, data: Heard) -> bool:
+    def _is_otherwise_sound(self, command: Observation, data: Observation) -> bool:
         """The DATA frame shows that our keys are the device's, and which Kmac it has now."""
         kmac = kmac_of(data, self.case.capture.keys.kmac(data.pres.get("network_id")))
         if kmac is None or not verifies(data, "kenc"):
@@ -144,7 +144,7 @@ class _Refusal(Rule):
         vouched = crc_ok(command) or self.fault != "ci"
         return bool(signed or self.fault == "kmac") and verifies(command, "kenc") and vouched
 
-    def _unproven(self, why: str, *frames: Heard | int) -> None:
+    def _unproven(self, why: str, *frames: Observation | int) -> None:
         text = f"No response to a command with {self.flaw} was heard, but {why}"
         self.unproven = self.unproven or Finding(text, numbers(*frames))
 
@@ -153,7 +153,7 @@ class WrongHashKmac(_Refusal):
     test, title, fault, flaw = "TPL-10", "Downlink L6HashKmac error", "kmac", "a wrong L6HashKmac"
     needs = "a command with only L6HashKmac wrong, silence, and a sound command answered"
 
-    def answered(self, trial: Trial, response: Heard) -> None:
+    def answered(self, trial: Trial, response: Observation) -> None:
         # If the response fails too, it is our key that is wrong.
         if verifies(response, "kmac") and trial.data and verifies(trial.data, "kmac"):
             super().answered(trial, response)
@@ -163,7 +163,7 @@ class WrongHashKenc(_Refusal):
     test, title, fault, flaw = "TPL-11", "Downlink L6HashKenc error", "kenc", "a wrong L6HashKenc"
     needs = "a command with only L6HashKenc wrong, silence, and a sound command answered"
 
-    def answered(self, trial: Trial, response: Heard) -> None:
+    def answered(self, trial: Trial, response: Observation) -> None:
         if verifies(response, "kenc") and response.pres["key_index"] == trial.command.pres["key_index"]:
             super().answered(trial, response)
 
@@ -184,12 +184,12 @@ class _Mismatch(_Refusal):
             self.vouched = own if trial.response.pres.get(self.field) == own else self.vouched
         super().on_trial(trial)
 
-    def answered(self, trial: Trial, response: Heard) -> None:
+    def answered(self, trial: Trial, response: Observation) -> None:
         own = trial.data.pres.get(self.field) if trial.data else None
         certain = trial.certain and own in (response.pres.get(self.field), self.vouched)
         self.accused = self.accused or (own, certain, numbers(trial.data, *trial.frames))
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if self.accused and heard.flow == "DATA" and heard.step in NEW_STEPS:
             self._decide(heard.pres.get(self.field) == self.accused[0])
 
@@ -216,7 +216,7 @@ class WrongKeyIndex(_Mismatch):
     needs = "a READPARAMETERS and a WRITEKEY under a wrong key, silence, and a sound command answered"
     field, parts = "key_index", _BOTH_KINDS
 
-    def answered(self, trial: Trial, response: Heard) -> None:
+    def answered(self, trial: Trial, response: Observation) -> None:
         reply, asked = response.app, trial.command.app.get("command_id")
         if reply and reply.get("error_code", 0) == _KCHG_NOT_USED.get(reply["command_id"]):
             self.credit(_FOR_KEYS, *trial.frames)
@@ -236,7 +236,7 @@ class WrongCiField(_Refusal):
     needs = "a READPARAMETERS and a WRITEKEY with a wrong CI-field, silence, and a sound command answered"
     parts = _BOTH_KINDS
 
-    def answered(self, trial: Trial, response: Heard) -> None:
+    def answered(self, trial: Trial, response: Observation) -> None:
         # No hash covers the CI-field, and a device that itself uses another one fails TPL-01.
         if crc_ok(trial.command) and trial.data:
             super().answered(trial, response)

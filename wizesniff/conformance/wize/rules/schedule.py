@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.verdicts import Outcome
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import CRYSTAL_ERROR, DAY_S
@@ -44,7 +44,7 @@ class RandomTimes(Rule):
     def has_week(self) -> bool:
         return len(self.sent) > _FEWEST_INTERVALS and self.last_time - self.sent[0] >= _WEEK_S
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if heard.flow != "DATA" or (time := heard.frame.timestamp) is None or self.has_week:
             return
         if heard.step == "repeat":

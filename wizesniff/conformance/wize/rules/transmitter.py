@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from wizesniff.analysis.exchanges import SLACK_S, Ping
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.observation import Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import DAY_S, intact, midnights_between, verifies
 from wizesniff.conformance.wize.facts import Case
@@ -17,7 +17,7 @@ _SATURATED_DBM = -30
 _MAX_METERS = 8
 
 
-def _measuring_pongs(ping: Ping) -> list[Heard]:
+def _measuring_pongs(ping: Ping) -> list[Observation]:
     return [
         pong for pong in ping.pongs if intact(pong) and verifies(pong, "kmac") and "gateway_id" in pong.app
     ]
@@ -94,16 +94,16 @@ class _Adjustable(Rule):
         super().__init__(case)
         self.levels: dict[str | None, _Level] = {}
 
-    def of_uplink(self, heard: Heard) -> float | None:
+    def of_uplink(self, heard: Observation) -> float | None:
         raise NotImplementedError
 
-    def of_pong(self, pong: Heard) -> float | None:
+    def of_pong(self, pong: Observation) -> float | None:
         raise NotImplementedError
 
     def moved(self, shift: _Shift, by: float, frames: tuple[int, ...]) -> None:
         raise NotImplementedError
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         # The response to the write itself could fall on either side of the change.
         if heard.flow != "RESPONSE":
             self.measure(heard.frame.radio.receiver, self.of_uplink(heard), heard)
@@ -122,7 +122,7 @@ class _Adjustable(Rule):
             )
             self.shift, self.levels = shift if abs(shift.expected) >= self.smallest else None, {}
 
-    def measure(self, meter: str | None, value: float | None, heard: Heard) -> None:
+    def measure(self, meter: str | None, value: float | None, heard: Observation) -> None:
         self._lost_track()
         if value is None or (meter not in self.levels and len(self.levels) >= _MAX_METERS):
             return
@@ -151,10 +151,10 @@ class FrequencyAdjustment(_Adjustable):
     needs = "TX_FREQ_OFFSET changed by 500 Hz or more, and the carrier measured before and after"
     parameter, unit, per_count, smallest = "TX_FREQ_OFFSET", "Hz", 1, 500
 
-    def of_uplink(self, heard: Heard) -> float | None:
+    def of_uplink(self, heard: Observation) -> float | None:
         return heard.frame.radio.freq_offset_hz
 
-    def of_pong(self, pong: Heard) -> float | None:
+    def of_pong(self, pong: Observation) -> float | None:
         return pong.pres.get("freq_error_hz") or None
 
     def moved(self, shift: _Shift, by: float, frames: tuple[int, ...]) -> None:
@@ -175,10 +175,10 @@ class PowerManagement(_Adjustable):
     unconfirmed = False
     """The return has been credited, but a missed command may have caused it."""
 
-    def of_uplink(self, heard: Heard) -> float | None:
+    def of_uplink(self, heard: Observation) -> float | None:
         return _unsaturated(heard.frame.radio.rssi_dbm)
 
-    def of_pong(self, pong: Heard) -> float | None:
+    def of_pong(self, pong: Observation) -> float | None:
         return _unsaturated(pong.app["rssi_dbm"])
 
     def on_trial(self, trial: Trial) -> None:
@@ -192,7 +192,7 @@ class PowerManagement(_Adjustable):
             self.credit(self.parts[0], *frames)
             self.fallen = shift
 
-    def measure(self, meter: str | None, value: float | None, heard: Heard) -> None:
+    def measure(self, meter: str | None, value: float | None, heard: Observation) -> None:
         super().measure(meter, value, heard)
         shift, days = self.shift, self.case.known.get("TX_DELAY_FULLPOWER")
         if not shift or shift is not self.fallen or not days or value is None or meter not in shift.before:

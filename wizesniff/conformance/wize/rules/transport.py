@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from dissectors.wize.commands import COMMANDS
 from dissectors.wize.pres import CI_WIZE, IN_CLEAR, KCHG_INDEX
-from wizesniff.analysis.observation import NEW_STEPS, Heard
+from wizesniff.analysis.observation import NEW_STEPS, Observation
 from wizesniff.conformance.wize.command_outcome import Trial
 from wizesniff.conformance.wize.evidence import (
     crc_ok,
@@ -30,11 +30,11 @@ class CiField(EveryUplink):
     test, title, by_crc = "TPL-01", "CI-field", True
     proven = "The CI-field is 20 in INSTPING, DATA and RESPONSE"
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         ci_field = link_field(heard, "ci_field")
         if ci_field == CI_WIZE:
             self.credit(heard.flow, heard)
-        elif crc_ok(heard) and heard.trust == "verified":
+        elif crc_ok(heard) and heard.trust.verified:
             self.fail(f"The CI-field of {heard.flow} is {ci_field:02X}, not 20", heard)
         else:
             self.doubt(f"The CI-field is {ci_field:02X} in a frame that may be damaged, or not Wize", heard)
@@ -46,11 +46,11 @@ class Control(EveryUplink):
     proven = "L6Ctrl has version 1, the reserved bit clear, and the right key index for each message"
     parts = (*EveryUplink.parts, _UNDER_KCHG)
 
-    def on_frame(self, heard: Heard) -> None:
+    def on_frame(self, heard: Observation) -> None:
         if heard.uplink and crc_ok(heard) and has_problem(heard, "unknown_version"):
             self.fail(f"The version bits of {heard.flow} are not 001", heard)
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         pres, flow, key = heard.pres, heard.flow, heard.pres["key_index"]
         if has_problem(heard, "maybe_not_wize"):
             return
@@ -80,7 +80,7 @@ class NetworkId(Carried):
     needs = EveryUplink.needs + ", and a read of L6NETWID"
     proven = "INSTPING, DATA and RESPONSE carry the value of L6NETWID"
 
-    def shown(self, heard: Heard) -> int | None:
+    def shown(self, heard: Observation) -> int | None:
         return heard.pres.get("network_id")
 
     def on_trial(self, trial: Trial) -> None:
@@ -104,7 +104,7 @@ class MessageCounter(EveryUplink):
         super().__init__(case)
         self.stuck: dict[str, tuple[int, ...]] = {}
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         flow, last = heard.flow or "", self.case.latest.get(heard.flow)
         if flow == "RESPONSE" or last is None:
             return
@@ -118,7 +118,7 @@ class MessageCounter(EveryUplink):
             self._stuck(flow, last, heard)
         self.data_moved = flow == "DATA" and (self.data_moved or heard.step == "next")
 
-    def _stuck(self, flow: str, last: Heard, heard: Heard) -> None:
+    def _stuck(self, flow: str, last: Observation, heard: Observation) -> None:
         frames = self.stuck[flow] = (*self.stuck.get(flow, (last.number,)), heard.number)[:_STUCK_AT_START]
         if len(frames) >= (_STUCK_AT_START if flow == "DATA" and heard.counter in (0, 1) else _STUCK):
             self.fail_if(
@@ -155,7 +155,7 @@ class ApplicationId(EveryUplink):
             text = f"None of {self.messages} DATA messages carries L6APP ({self.primary[0]:02X})"
             self.fail(text, self.primary[1], self.case.latest["DATA"])
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         if heard.flow == "DATA" and "app_id" in heard.pres:
             self.data_ids |= 1 << heard.pres["app_id"]
             self.messages += heard.step in NEW_STEPS
@@ -175,7 +175,7 @@ class ApplicationId(EveryUplink):
         if used not in (None, primary, _COMMON_APPLICATIONS["RESPONSE"]) and not echoed:
             self.fail_on(trial, f"The device reports L6APP={primary:02X} in a frame with L6App {used:02X}")
 
-    def _compare(self, heard: Heard, primary: int, reading: Heard | None) -> None:
+    def _compare(self, heard: Observation, primary: int, reading: Observation | None) -> None:
         used = heard.pres.get("app_id")
         if used in (primary, _COMMON_APPLICATIONS.get(heard.flow or "", primary)):
             self.credit(heard.flow, heard, reading)
@@ -193,7 +193,7 @@ class Encryption(EveryUplink):
 
     garbled: tuple[int, ...] = ()
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         in_clear = heard.pres["key_index"] == IN_CLEAR
         if heard.flow == "INSTPING" and not in_clear:
             self.fail("INSTPING is ciphered", heard)
@@ -238,7 +238,7 @@ class _Hash(EveryUplink):
         """By `key_field`: the stretch and the number of the last frame that verified."""
         self.bad: tuple[int | None, int] | None = None
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         result, key = heard.frame.checks[self.check], heard.pres.get(self.key_field)
         if result == "bad" and heard.step in (None, *NEW_STEPS):
             self.doubt(f"{self.title} fails in {heard.flow}: the device is wrong, or the key ring is", heard)
@@ -270,7 +270,7 @@ class HashKenc(_Hash):
     test, title, check, key_field = "TPL-07", "L6HashKenc", "kenc", "key_index"
     proven = "L6HashKenc verifies in INSTPING under Kmac, and in DATA and RESPONSE under their keys"
 
-    def on_uplink(self, heard: Heard) -> None:
+    def on_uplink(self, heard: Observation) -> None:
         super().on_uplink(heard)
         if heard.flow == "INSTPING" and heard.frame.checks["kenc"] == "bad" and verifies(heard, "kmac"):
             # One HashKmac in 65,536 verifies under any key, so it takes a second.
