@@ -15,6 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser)
     options.add_selection(parser)
     options.add_files(parser)
+    parser.add_argument(
+        "--as", dest="protocol", choices=("wize", "g3", "echonet"), help="what bare hex is (default: wize)"
+    )
     unattended_options.add(parser, live=False)
 
 

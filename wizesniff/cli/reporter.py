@@ -4,7 +4,7 @@ import shutil
 import sys
 from collections import defaultdict
 
-from wizesniff.core.events import Event, Gap, Notice, Skipped, Status
+from wizesniff.core.events import Event, Gap, Notice, Skipped, Status, Summary
 from wizesniff.core.text import counted, printable
 from wizesniff.core.times import format_time
 
@@ -14,6 +14,7 @@ class Reporter:
         self.tally: defaultdict[str, int] = defaultdict(int)
         """The frames shown, by what their checks came to."""
         self.hidden = self.skipped_lines = 0
+        self._summaries: dict[str, str] = {}
         self.status_width = 0
         """Not zero while a status is on the screen."""
 
@@ -22,6 +23,8 @@ class Reporter:
             self.skipped_lines += event.lines
         elif isinstance(event, Notice):
             self.say(f"warning: {event.text}" if event.warning else event.text)
+        elif isinstance(event, Summary):
+            self._summaries[event.topic] = event.text
         elif isinstance(event, Gap):
             self.say(f"gap from {format_time(event.start)} to {format_time(event.end)}: {event.reason}")
         elif isinstance(event, Status) and sys.stderr.isatty():
@@ -48,4 +51,5 @@ class Reporter:
             text += f"; {self.hidden:,} filtered out"
         if self.skipped_lines:
             text += f"; {counted(self.skipped_lines, 'other line')} skipped"
-        self.say(text)
+        for line in (*self._summaries.values(), text):
+            self.say(line)

@@ -1,6 +1,7 @@
 """What a source yields: frames as heard, and what else happened while it listened."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 Protocol = Literal["wize", "g3", "echonet"]
@@ -11,6 +12,15 @@ class Problem(NamedTuple):
 
     code: str
     text: str
+
+
+@dataclass(frozen=True, slots=True)
+class HeardBy:
+    """One receiver's copy of a transmission."""
+
+    receiver: str | None
+    rssi_dbm: float | None
+    as_heard: "RawFrame" = field(repr=False, compare=False)
 
 
 class Radio(NamedTuple):
@@ -25,13 +35,24 @@ class Radio(NamedTuple):
     offset_s: float | None = None
     """The end of the frame, counted from the start of a recording."""
     receiver: str | None = None
+    heard_by: tuple[HeardBy, ...] | None = None
+    """Only where copies were merged."""
 
     def to_dict(self) -> dict[str, Any]:
         """The first four are in every record; the others only where a receiver gave them."""
-        record = {"channel": self[0], "modulation": self[1], "rssi_dbm": self[2], "freq_offset_hz": self[3]}
-        if self[4:] != (None, None, None, None):
+        record: dict[str, Any] = {
+            "channel": self[0],
+            "modulation": self[1],
+            "rssi_dbm": self[2],
+            "freq_offset_hz": self[3],
+        }
+        if self[4:] != (None, None, None, None, None):
             extras = zip(self._fields[4:], self[4:], strict=True)
-            return record | {name: value for name, value in extras if value is not None}
+            record |= {name: value for name, value in extras if value is not None}
+            if copies := self.heard_by:
+                record["heard_by"] = [
+                    {"receiver": each.receiver, "rssi_dbm": each.rssi_dbm} for each in copies
+                ]
         return record
 
 
@@ -62,6 +83,10 @@ class RawFrame:
     protocol: Protocol = "wize"
     link_type: int | None = None
     """The pcap link type of a frame that is not Wize."""
+    number: int = 0
+    """Its place in the input, once frames are put in another order."""
+    clock_lead_s: float = 0.0
+    """What was taken off `time`, because its receiver's clock is ahead of another's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +98,16 @@ class Notice:
 
 
 @dataclass(frozen=True, slots=True)
+class Summary:
+    """A line for the end of the run, however that comes. It replaces the last one on its topic."""
+
+    topic: str
+    text: str
+    alarm: bool = False
+    """The silence alarm repeats it."""
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     """Progress or levels: shown only on a terminal, and replaced by the next one."""
 
@@ -81,7 +116,7 @@ class Status:
 
 @dataclass(frozen=True, slots=True)
 class Gap:
-    """A time in which the receiver could not hear, in Unix seconds."""
+    """A time in which the receiver could not hear, in Unix seconds. An infinite end is the run's."""
 
     start: float
     end: float
@@ -102,4 +137,6 @@ class Idle:
 
 IDLE_PERIOD_S = 0.2
 
-Event = RawFrame | Notice | Status | Gap | Skipped | Idle
+Event = RawFrame | Notice | Summary | Status | Gap | Skipped | Idle
+Report = Callable[[Event], None]
+"""Takes every event but the frames."""

@@ -97,7 +97,7 @@ class Timeline:
                     self._sorted &= time >= self._place
                     self._place, first, last = time, min(first, time), max(last, time)
                 self.frame_count += 1
-                radio = (*event.radio[:-1], event.radio.receiver or receiver)
+                radio = (*event.radio[:7], event.radio.receiver or receiver)
                 # A plain tuple pickles several times faster than the named ones.
                 rest = (event.framing, event.problems, event.protocol, event.link_type)
                 stored = (event.data, time, radio, *(() if rest == _USUAL else rest))

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from wizesniff.core.errors import WizesniffError, file_error
-from wizesniff.core.events import Gap
+from wizesniff.core.events import Gap, Notice, Report
+from wizesniff.core.existing_files import set_aside
 from wizesniff.core.frame import Frame
 from wizesniff.core.text import counted
 from wizesniff.sinks.pcapng import PcapngWriter
@@ -25,14 +26,16 @@ def refuse_terminal(output: Path) -> None:
 class CaptureSink(Sink):
     """Opens its file only once the source works, so that a mistyped input costs no earlier capture."""
 
-    def __init__(self, path: Path, *, live: bool = False) -> None:
-        """A live capture ends by noting when it listened."""
+    def __init__(
+        self, path: Path, *, live: bool = False, overwrite: bool = False, report: Report | None = None
+    ) -> None:
+        """A live capture ends by noting when it listened. `report` is told where an earlier capture went."""
         refuse_terminal(path)
         if path.suffix.lower() == ".gz":
             raise WizesniffError(
                 f"-w does not pack, so that a cut capture stays whole; use {path.with_suffix('')}"
             )
-        self.path = path
+        self.path, self._overwrite, self._report = path, overwrite, report
         self.frames = 0
         self._started = time.time() if live else None
         self._file: io.FileIO | None = None
@@ -44,10 +47,18 @@ class CaptureSink(Sink):
 
     def write(self, frame: Frame) -> None:
         try:
-            (self._writer or self._open()).write(frame.as_heard())
+            writer = self._writer or self._open()
+            if copies := frame.radio.heard_by:
+                for copy in copies:
+                    writer.write(copy.as_heard)
+            else:
+                writer.write(frame.as_heard())
         except OSError as error:
             raise self._failure(error) from None
-        self.frames += 1
+        self.frames += len(copies) if copies else 1
+
+    def late_copy(self, frame: Frame) -> None:
+        self.write(frame)
 
     def gap(self, gap: Gap) -> None:
         try:
@@ -76,6 +87,10 @@ class CaptureSink(Sink):
 
     def _open(self) -> PcapngWriter:
         to_stdout = self.path == STANDARD_OUTPUT
+        if not to_stdout and (kept := set_aside(self.path, overwrite=self._overwrite)) and self._report:
+            self._report(
+                Notice(f"{self.path} was there already, and is now {kept.name}; --overwrite skips this")
+            )
         self._file = io.FileIO(sys.stdout.fileno() if to_stdout else self.path, "w", closefd=not to_stdout)
         self._writer = PcapngWriter(cast("BinaryIO", self._file))
         return self._writer

@@ -40,6 +40,9 @@ class RotatingSink(Sink):
         self._file_for(frame.timestamp).write(frame)
         self._mark_used()
 
+    def late_copy(self, frame: Frame) -> None:
+        self.write(frame)
+
     def gap(self, gap: Gap) -> None:
         self._file_for(gap.end).gap(gap)
         self._mark_used()

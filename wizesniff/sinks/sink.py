@@ -10,6 +10,9 @@ class Sink(ABC):
     @abstractmethod
     def write(self, frame: Frame) -> None: ...
 
+    def late_copy(self, frame: Frame) -> None:  # noqa: B027
+        """Another receiver's copy of a merged frame that was written already."""
+
     def gap(self, gap: Gap) -> None:  # noqa: B027
         """The receiver could not hear for a while."""
 
