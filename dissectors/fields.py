@@ -7,6 +7,8 @@ from scapy.fields import Field
 from scapy.packet import Packet
 from scapy.volatile import RandBin, RandNum, VolatileValue
 
+MASKED = "<masked>"
+
 
 class RecordField(Field[Any, Any]):
     """Holds what is on the wire, an integer or bytes, so that a dissected packet builds to the same bytes."""
@@ -78,7 +80,7 @@ class RecordField(Field[Any, Any]):
 class IntField(RecordField):
     """A big-endian integer."""
 
-    __slots__ = ("hex", "names", "signed", "unit")
+    __slots__ = ("allowed", "hex", "names", "signed", "unit")
     kind = "int"
     size: int
 
@@ -94,7 +96,10 @@ class IntField(RecordField):
         names: Mapping[int, str] | None = None,
         hex: bool = False,
         only: Container[int] | None = None,
+        allowed: range | None = None,
     ) -> None:
+        self.allowed = allowed
+        """What the specification allows on the wire; None for all."""
         self.signed, self.unit, self.names, self.hex = signed, unit, names or {}, hex
         super().__init__(name, label, size, default, only)
 
@@ -175,13 +180,31 @@ class BytesField(RecordField):
         return x
 
 
+class Secret(bytes):
+    """The true bytes, which Scapy's `command`, `json` and `ls` do not give away. `bytes(x)` and `x.hex()` do."""
+
+    def __repr__(self) -> str:
+        return MASKED
+
+    __str__ = __repr__
+
+    def command(self, json: bool = False) -> str:
+        return MASKED
+
+
 class SecretField(BytesField):
-    """Key bytes. `show()` and `repr` hide them; reading the attribute is the way to ask."""
+    """Key bytes. Whatever Scapy prints hides them; the attribute's `hex()` is the way to ask."""
 
     kind = "secret"
 
+    def from_bytes(self, data: bytes) -> Any:
+        return Secret(data)
+
+    def encode(self, value: Any) -> Any:
+        return Secret(super().encode(value))
+
     def i2repr(self, pkt: Packet | None, x: Any) -> str:
-        return "<masked>"
+        return MASKED
 
 
 class TextField(RecordField):

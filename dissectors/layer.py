@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, cast
 from scapy.fields import PacketListField, RawVal
 from scapy.packet import Packet
 
-from dissectors.fields import BitsField, BytesField, RecordField, SecretField
+from dissectors.fields import MASKED, BitsField, BytesField, IntField, RecordField, SecretField
 
 Record = dict[str, Any]
 
@@ -62,6 +62,15 @@ class Layer(Packet):
         """`brief`, filled in from a record of this layer."""
         return "".join([text + (word(record[name]) if name else "") for text, name, word in _brief(cls)])
 
+    @classmethod
+    def out_of_range(cls, data: bytes) -> list[str]:
+        """The names of the head's fields whose values the specification does not allow."""
+        return [
+            field.name
+            for field, place, allowed in _limits(cls)
+            if field.from_bytes(data[place]) not in allowed
+        ]
+
     def record(self) -> Record:
         """This layer's part of the record. Keys are not masked here."""
         fields = self.head_fields() + self.trailer_fields()
@@ -95,6 +104,11 @@ class Layer(Packet):
             value = self.getfieldval(field.name)
             data = data + bytes(value) if isinstance(value, RawVal) else field.addfield(self, data, value)
         return data
+
+    def show2(self, *args: Any, **options: Any) -> str | None:
+        # Dissected anew, without what its decoder knew, a key could be taken for plain bytes.
+        holds_key = self.original and MASKED in self.command()
+        return (self.show if holds_key else super().show2)(*args, **options)
 
     def copy(self) -> Self:
         clone = super().copy()
@@ -183,6 +197,15 @@ def _spans(layer: type[Layer]) -> list[tuple[AnyField, int]]:
         spans.append((field, offset))
         offset += _width(field)
     return spans
+
+
+@cache
+def _limits(layer: type[Layer]) -> list[tuple[IntField, slice, range]]:
+    return [
+        (field, slice(offset, offset + field.size), field.allowed)
+        for field, offset in layer.spans()
+        if isinstance(field, IntField) and field.allowed
+    ]
 
 
 @cache

@@ -27,6 +27,8 @@ MESSAGES: tuple[type[Message], ...] = (
     responses.ResponseCmdError,
     responses.ResponseError,
     responses.ResponseErrorLong,
+    responses.ResponseKeyMisfit,
+    responses.ResponseMisfit,
     responses.Response,
 )
 """In the order tried: the first of its flow that fits is taken."""

@@ -20,8 +20,13 @@ COMMANDS = {
     EXECINSTPING: "EXECINSTPING",
 }
 KEY_COMMANDS = (WRITEKEY, ANNDOWNLOAD)
+SHORTEST_WITH_KEY = 18
+"""An id, one more byte and a key."""
 
 KMOB, KMAC = 1, 2
+_KEY_NAMES = {KMOB: "Kmob", KMAC: "Kmac"}
+
+SHORTEST_BLOCK_INTERVAL_S = {"WM2400": 10, "WM4800": 5}
 
 
 def command_id(*only: int) -> IntField:
@@ -66,7 +71,7 @@ class CommandWriteParameters(Command):
 def _write_key_fields(key_size: int) -> list[Any]:
     return [
         command_id(WRITEKEY),
-        IntField("key_id", "Key to change", default=KMAC, names={KMOB: "Kmob", KMAC: "Kmac"}),
+        IntField("key_id", "Key to change", default=KMAC, names=_KEY_NAMES, allowed=range(KMOB, KMAC + 1)),
         SecretField("key", "New key", key_size),
         IntField("new_index", "New network (Kmac; 0 stays) or index (Kmob)"),
     ]
@@ -101,11 +106,11 @@ class CommandAnnDownload(Command):
         VersionField("sw_version_target", "Firmware it will get"),
         ManufacturerField(),
         VersionField("hw_version", "Hardware it must have"),
-        IntField("block_count", "Blocks", 2),
+        IntField("block_count", "Blocks", 2, allowed=range(1, 2**16)),
         ChannelField("channel", "Channel", 120),
         ModulationField("modulation", "Modulation"),
         TimeField("first_day", "First broadcast"),
-        IntField("repeat_days", "Broadcast on", default=1, unit="days"),
+        IntField("repeat_days", "Broadcast on", default=1, unit="days", allowed=range(1, 16)),
         IntField("block_interval_s", "From block to block", default=10, unit="s"),
         BytesField("hash_sw", "HashSW", 4),
     ]

@@ -2,11 +2,18 @@
 
 import re
 
-from dissectors.wize.commands import KEY_COMMANDS, CommandAnnDownload, CommandWriteKey, CommandWriteKeyShort
+from dissectors.wize.commands import (
+    KEY_COMMANDS,
+    SHORTEST_WITH_KEY,
+    CommandAnnDownload,
+    CommandWriteKey,
+    CommandWriteKeyShort,
+)
 
-KEY_MESSAGE_SIZES = {
-    each.fixed_size() for each in (CommandWriteKey, CommandWriteKeyShort, CommandAnnDownload)
-}
+KEY_MESSAGES = (CommandWriteKey, CommandWriteKeyShort, CommandAnnDownload)
+KEY_MESSAGE_SIZES = {each.fixed_size() for each in KEY_MESSAGES}
+TELLING_FIELDS = {"key_id", "channel", "modulation"}
+"""DATA may hold anything, so it is taken for a key command only if these are in range too."""
 
 _COMMAND, _CONTROL_AT, _ID_AT, _OVERHEAD = 0x43, 11, 16, 25
 _LONGEST = max(KEY_MESSAGE_SIZES) + 2
@@ -25,6 +32,15 @@ def exposed_span(data: bytes, *, anywhere: bool = False) -> range | None:
         return None
     start = match.end() if match else _ID_AT + 1
     return range(start, min(start + _LONGEST, len(data))) or None
+
+
+def is_stray_key_command(flow: str, message: bytes) -> bool:
+    """Whether a message under the C-field of DATA, INSTPING or INSTPONG looks like WRITEKEY or ANNDOWNLOAD."""
+    if flow in ("COMMAND", "RESPONSE") or len(message) < SHORTEST_WITH_KEY or message[0] not in KEY_COMMANDS:
+        return False
+    return flow != "DATA" or any(
+        each.fits(message) and TELLING_FIELDS.isdisjoint(each.out_of_range(message)) for each in KEY_MESSAGES
+    )
 
 
 def _has_size_and_one_sign(data: bytes) -> bool:

@@ -13,6 +13,8 @@ WIZE_EPOCH = 1_356_998_400
 """2013-01-01T00:00:00Z in Unix seconds."""
 
 MODULATIONS = {0: "WM2400", 1: "WM4800", 2: "WM6400"}
+CHANNELS = range(100, 151, 10)
+POSITIVE = range(1, 256)
 
 ABSENT = "absent"
 """The value of `crc` on a frame whose receiver dropped it."""
@@ -109,7 +111,7 @@ class VersionField(IntField):
 
 class ChannelField(IntField):
     def __init__(self, name: str, label: str, default: int = 100) -> None:
-        super().__init__(name, label, 1, default)
+        super().__init__(name, label, 1, default, allowed=CHANNELS)
 
 
 class ModulationField(IntField):
@@ -118,7 +120,7 @@ class ModulationField(IntField):
     kind = "modulation"
 
     def __init__(self, name: str, label: str, default: str | None = "WM2400") -> None:
-        super().__init__(name, label, 1, default, names=MODULATIONS)
+        super().__init__(name, label, 1, default, names=MODULATIONS, allowed=range(len(MODULATIONS)))
 
     @staticmethod
     def decode(wire: int) -> str | None:

@@ -2,7 +2,7 @@
 
 from dissectors.fields import BytesField, IntField
 from dissectors.layer import Item, Record
-from dissectors.wize.fields import ChannelField, ModulationField, RssiField
+from dissectors.wize.fields import POSITIVE, ChannelField, ModulationField, RssiField
 from dissectors.wize.message import Message
 
 _MODEM = [BytesField("gateway_id", "Gateway", 6), IntField("modem_id", "Modem")]
@@ -16,8 +16,8 @@ class InstPing(Message):
     fields_desc = [
         ChannelField("down_channel", "Channel for the answer", 120),
         ModulationField("down_modulation", "Modulation for the answer"),
-        IntField("rx_delay_s", "Listens after", default=10, unit="s"),
-        IntField("rx_length_s", "Listens for", default=3, unit="s"),
+        IntField("rx_delay_s", "Listens after", default=10, unit="s", allowed=POSITIVE),
+        IntField("rx_length_s", "Listens for", default=3, unit="s", allowed=POSITIVE),
     ]
 
 

@@ -15,6 +15,8 @@ class Message(Layer):
     flow: ClassVar[str]
     departure: ClassVar[tuple[str, str] | None] = None
     """The code and text of a problem, for a form that the specification does not have."""
+    shortest: ClassVar[int] = 0
+    """Of a form that needs more than its fixed fields."""
 
     @classmethod
     def fits(cls, data: bytes) -> bool:
@@ -41,4 +43,4 @@ def _shape(message: type[Message]) -> tuple[int, bool, list[tuple[int, set[int]]
     selectors = [
         (offset, {byte for byte in range(256) if byte in field.only}) for field, offset in spans if field.only
     ]
-    return message.fixed_size(), spans[-1][0].size is None, selectors
+    return max(message.fixed_size(), message.shortest), spans[-1][0].size is None, selectors

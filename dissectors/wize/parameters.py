@@ -9,7 +9,15 @@ from scapy.packet import Packet
 from dissectors.fields import BytesField, IntField, RecordField
 from dissectors.layer import Item, Record
 from dissectors.wize.data import APPLICATIONS
-from dissectors.wize.fields import MODULATIONS, ChannelField, ModulationField, TimeField, VersionField
+from dissectors.wize.fields import (
+    CHANNELS,
+    MODULATIONS,
+    POSITIVE,
+    ChannelField,
+    ModulationField,
+    TimeField,
+    VersionField,
+)
 from dissectors.wize.install import Pong
 
 FIRST_VENDOR_ID = 0x60
@@ -67,8 +75,6 @@ def _seconds(name: str, label: str) -> IntField:
     return IntField(name, label, unit="s")
 
 
-_CHANNELS = range(100, 151, 10)
-_POSITIVE = range(1, 256)
 _POWERS = {0: "full", 1: "-6 dB", 2: "-12 dB"}
 
 _ROWS: list[tuple[Any, ...]] = [
@@ -76,14 +82,14 @@ _ROWS: list[tuple[Any, ...]] = [
     (0x02, "R", VersionField("VERS_FW_TRX", "Firmware version")),
     (0x03, "R", TimeField("DATEHOUR_LAST_UPDATE", "When firmware was last downloaded")),
     (0x04, "R", IntField("L6APP", "Main application", names=APPLICATIONS, hex=True)),
-    (0x08, "RW", ChannelField("RF_UPLINK_CHANNEL", "Channel it sends on"), _CHANNELS),
-    (0x09, "RW", ChannelField("RF_DOWNLINK_CHANNEL", "Channel it listens on"), _CHANNELS),
+    (0x08, "RW", ChannelField("RF_UPLINK_CHANNEL", "Channel it sends on"), CHANNELS),
+    (0x09, "RW", ChannelField("RF_DOWNLINK_CHANNEL", "Channel it listens on"), CHANNELS),
     (0x0A, "RW", ModulationField("RF_UPLINK_MOD", "Modulation it sends with"), range(len(MODULATIONS))),
     (0x0B, "RW", ModulationField("RF_DOWNLINK_MOD", "Modulation it listens for"), range(len(MODULATIONS))),
     (0x10, "RW", IntField("TX_POWER", "Transmit power", names=_POWERS), range(len(_POWERS))),
     (0x11, "RW", IntField("TX_DELAY_FULLPOWER", "Silence before full power; 0 never", 2, unit="days")),
     (0x12, "RW", IntField("TX_FREQ_OFFSET", "Carrier correction", 2, signed=True, unit="Hz")),
-    (0x18, "RW", _seconds("EXCH_RX_DELAY", "From DATA to the command window"), _POSITIVE),
+    (0x18, "RW", _seconds("EXCH_RX_DELAY", "From DATA to the command window"), POSITIVE),
     (0x19, "RW", IntField("EXCH_RX_LENGTH", "Command window; 0 closed", unit="x 5 ms")),
     (0x1A, "RW", _seconds("EXCH_RESPONSE_DELAY", "From a command to its response")),
     (0x1B, "R", _seconds("EXCH_RESPONSE_DELAY_MIN", "Lowest EXCH_RESPONSE_DELAY")),
@@ -95,10 +101,10 @@ _ROWS: list[tuple[Any, ...]] = [
     (0x28, "RW", IntField("CIPH_CURRENT_KEY", "Kenc in use; 0 none"), range(15)),
     (0x29, "R", IntField("CIPH_KEY_COUNT", "Kenc keys it holds")),
     (0x2A, "R", IntField("L6NETWID", "Its network")),
-    (0x30, "RW", _seconds("PING_RX_DELAY", "From INSTPING to the pong window"), _POSITIVE),
-    (0x31, "RW", _seconds("PING_RX_LENGTH", "Pong window"), _POSITIVE),
-    (0x32, "R", _seconds("PING_RX_DELAY_MIN", "Lowest PING_RX_DELAY"), _POSITIVE),
-    (0x33, "R", _seconds("PING_RX_LENGTH_MAX", "Highest PING_RX_LENGTH"), _POSITIVE),
+    (0x30, "RW", _seconds("PING_RX_DELAY", "From INSTPING to the pong window"), POSITIVE),
+    (0x31, "RW", _seconds("PING_RX_LENGTH", "Pong window"), POSITIVE),
+    (0x32, "R", _seconds("PING_RX_DELAY_MIN", "Lowest PING_RX_DELAY"), POSITIVE),
+    (0x33, "R", _seconds("PING_RX_LENGTH_MAX", "Highest PING_RX_LENGTH"), POSITIVE),
     (0x34, "R", TimeField("PING_LAST_EPOCH", "When it last pinged")),
     (0x35, "R", IntField("PING_NBFOUND", "Pongs to its last ping")),
     *(

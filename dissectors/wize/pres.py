@@ -5,9 +5,10 @@ from typing import Any
 from scapy.packet import Packet
 
 from dissectors.fields import BitsField, BytesField, IntField
-from dissectors.layer import Layer, Undecoded, xor
+from dissectors.layer import Layer, Undecoded, Withheld, xor
 from dissectors.wize.application import message_layer
 from dissectors.wize.data import APPLICATIONS, Ciphered
+from dissectors.wize.exposure import is_stray_key_command
 from dissectors.wize.fields import TimeField
 from dissectors.wize.message import FLOWS
 
@@ -22,6 +23,8 @@ _COUNTER = IntField("counter", "Counter", 2)
 _HASH_KENC = BytesField("hash_kenc", "HashKenc", 4)
 _TIMESTAMP = IntField("timestamp", "Low 16 bits of the clock", 2, unit="s")
 _HASH_KMAC = BytesField("hash_kmac", "HashKmac", 2)
+_GATEWAY_TIME = TimeField("gateway_time", "Gateway's clock")
+_FREQ_ERROR = IntField("freq_error_hz", "Carrier error of the INSTPING", 2, signed=True, unit="Hz")
 _VERSION_1_HEAD = [
     BitsField("version", "Version", 0xE0, 1),
     BitsField("reserved", "Reserved", 0x10),
@@ -66,6 +69,8 @@ class PresAnyExchange(Pres):
         if self.key_index != IN_CLEAR:
             return Ciphered
         flow = FLOWS.get(self.underlayer.c_field) if self.underlayer is not None else None
+        if is_stray_key_command(flow or "", payload):
+            return Withheld
         return (message_layer(flow, payload) if flow else None) or Undecoded
 
     def hashret(self) -> bytes:
@@ -88,12 +93,7 @@ class PresInstPong(PresAnyExchange):
 
     name = "PRES-EXCHANGE (INSTPONG)"
     trailer = 3
-    fields_desc = [
-        *_VERSION_1_HEAD,
-        TimeField("gateway_time", "Gateway's clock"),
-        IntField("freq_error_hz", "Carrier error of the INSTPING", 2, signed=True, unit="Hz"),
-        _HASH_KMAC,
-    ]
+    fields_desc = [*_VERSION_1_HEAD, _GATEWAY_TIME, _FREQ_ERROR, _HASH_KMAC]
 
 
 class PresExchangeV0(PresAnyExchange):
@@ -110,13 +110,24 @@ class PresExchangeV0NoTimestamp(PresExchangeV0):
     fields_desc = [*_version_0_head(0), _HASH_KENC, _HASH_KMAC]
 
 
+class PresInstPongV0(PresExchangeV0):
+    name = "PRES-EXCHANGE (version 0, INSTPONG)"
+    fields_desc = [*_version_0_head(1), _GATEWAY_TIME, _FREQ_ERROR, _HASH_KMAC]
+
+
+class PresInstPongV0NoTimestamp(PresExchangeV0):
+    name = "PRES-EXCHANGE (version 0, INSTPONG)"
+    trailer = 2
+    fields_desc = [*_version_0_head(0), _GATEWAY_TIME, _HASH_KMAC]
+
+
 class PresDownload(Pres):
     name = "PRES-DOWNLOAD"
     brief = "block {block}"
     trailer = 1
     fields_desc = [
-        IntField("version", "Version"),
-        IntField("block", "Block", 3, default=1),
+        IntField("version", "Version", allowed=range(1)),
+        IntField("block", "Block", 3, default=1, allowed=range(1, 2**24)),
         BytesField("hash_klog", "HashKlog", 4),
     ]
 
@@ -125,10 +136,12 @@ def pres_layer(c_field: int, ci_field: int, control: int) -> type[PresAnyExchang
     """The layout that a frame's first bytes ask for, or None if they are not Wize."""
     if ci_field != CI_WIZE and (ci_field != CI_EARLY or c_field not in FLOWS):
         return None
-    version = control >> 5
+    version, is_pong = control >> 5, FLOWS.get(c_field) == "INSTPONG"
+    if version == 0 and is_pong:
+        return PresInstPongV0 if control & 0x10 else PresInstPongV0NoTimestamp
     if version == 0:
         return PresExchangeV0 if control & 0x10 else PresExchangeV0NoTimestamp
     # The AllWize library writes version 2 on frames of version 1.
     if version in (1, 2):
-        return PresInstPong if FLOWS.get(c_field) == "INSTPONG" else PresExchange
+        return PresInstPong if is_pong else PresExchange
     return None

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 from scapy.packet import Packet
 
-from dissectors.fields import BytesField, IntField
+from dissectors.fields import BytesField, IntField, SecretField
 from dissectors.layer import ListField, Record
 from dissectors.wize.commands import (
     ANNDOWNLOAD,
     EXECINSTPING,
+    KEY_COMMANDS,
     READPARAMETERS,
+    SHORTEST_WITH_KEY,
     WRITEKEY,
     WRITEPARAMETERS,
     Command,
@@ -63,6 +65,12 @@ ERRORS = {
 }
 UNSUPPORTED_ERROR = Error("unsupported command")
 RESERVED_ERROR = Error("reserved error code")
+NO_ERROR = "none"
+
+
+def _error(record: Record) -> Error:
+    unlisted = UNSUPPORTED_ERROR if record["error_code"] == UNSUPPORTED else RESERVED_ERROR
+    return ERRORS.get(record["command_id"], {}).get(record["error_code"], unlisted)
 
 
 def _error_code(only: range) -> IntField:
@@ -146,9 +154,7 @@ class ResponseError(Response):
 
     @classmethod
     def explain(cls, record: Record) -> None:
-        code, param = record["error_code"], record["error_param"]
-        unlisted = UNSUPPORTED_ERROR if code == UNSUPPORTED else RESERVED_ERROR
-        error = ERRORS.get(record["command_id"], {}).get(code, unlisted)
+        error, param = _error(record), record["error_param"]
         name = PARAMETERS[param].name if param in PARAMETERS else f"0x{param:02X}"
         record["error_meaning"] = error.meaning
         record["error_param_meaning"] = error.param.format(param, name=name, signed=(param ^ 128) - 128)
@@ -163,3 +169,23 @@ class ResponseErrorLong(ResponseError):
         "the error response has 6 bytes, as OpenWize sends it; the specification says 3",
     )
     fields_desc = [command_id(), _FAILURE, *_STATUS, _ERROR_PARAM]
+
+
+class ResponseMisfit(Response):
+    """A response of a length that fits no form. Its second byte is the error code all the same."""
+
+    name = "RESPONSE"
+    brief = "error {error_code}: {error_meaning}"
+    fields_desc = [command_id(), _error_code(range(256)), BytesField("data", "Data")]
+
+    @classmethod
+    def explain(cls, record: Record) -> None:
+        record["error_meaning"] = _error(record).meaning if record["error_code"] else NO_ERROR
+
+
+class ResponseKeyMisfit(ResponseMisfit):
+    """Long enough to be the WRITEKEY or ANNDOWNLOAD itself, under the wrong C-field."""
+
+    name = "RESPONSE"
+    shortest = SHORTEST_WITH_KEY
+    fields_desc = [command_id(*KEY_COMMANDS), _error_code(range(256)), SecretField("data", "Data")]

@@ -2,15 +2,17 @@
 
 import io
 import json
+from contextlib import redirect_stdout
 
 import pytest
 from rich.console import Console
+from scapy.packet import ls
 
 import wizesniff
 from tests.decoding.wize.frames import changed, sealed
 from tests.support import FRAMES_KEYS, records
 from wizesniff import KeyRing
-from wizesniff.layers import CommandAnnDownload, CommandWriteKey, CommandWriteKeyShort
+from wizesniff.layers import CommandAnnDownload, CommandWriteKey, CommandWriteKeyShort, dissect
 from wizesniff.sinks.field_tree import DetailSink
 
 KEY = b"qzjxkvwpQZJXKVWP"
@@ -27,7 +29,18 @@ def all_views(frame):
     DetailSink(Console(file=tree)).write(frame)
     packet = frame.packet
     views = (frame, frame.raw, frame.plaintext, frame.app, frame.problems, packet)
-    texts = (json.dumps(frame.to_dict()), tree.getvalue(), packet.show(dump=True), packet.summary())
+    with redirect_stdout(tree):
+        for layer in packet.iterpayloads():
+            ls(layer)
+            print(layer.fields)
+    scapys = (
+        packet.show(dump=True),
+        packet.show2(dump=True),
+        packet.summary(),
+        packet.command(),
+        packet.json(),
+    )
+    texts = (json.dumps(frame.to_dict()), tree.getvalue(), *scapys)
     return " ".join([*map(repr, views), *texts])
 
 
@@ -80,6 +93,27 @@ def test_a_key_in_clear_stays_masked_when_the_frame_is_damaged(name):
 
 def test_a_ciphered_key_stays_masked_under_a_wrong_c_field():
     assert not leaks(all_views(decoded(sealed(COMMANDS["writekey"], c_field=0x47, key_index=15))))
+
+
+@pytest.mark.parametrize("key_index", [0, 15])
+@pytest.mark.parametrize("c_field", [0x44, 0x54, 0x08, 0x46, 0x06])
+@pytest.mark.parametrize("name", ["writekey", "short writekey", "announce"])
+def test_a_key_stays_masked_under_another_flows_c_field(name, c_field, key_index):
+    data = sealed(COMMANDS[name], c_field=c_field, key_index=key_index)
+    assert not leaks(all_views(decoded(data)))
+    assert not leaks(all_views(decoded(data[:-1] + b"?")))
+    assert key_index or not leaks(dissect(data).command())
+
+
+def test_data_that_only_starts_like_a_key_command_is_shown():
+    for message in (b"\x28\x07" + bytes(33), b"\x28\x02" + bytes(30), b"\x30" + bytes(41)):
+        assert decoded(sealed(message, c_field=0x44)).to_dict()["app"]["data"] == message.hex()
+
+
+def test_a_built_packet_masks_too_and_gives_its_key_when_asked():
+    packet = COMMANDS["announce"].copy()
+    assert not leaks(packet.command() + packet.json())
+    assert (packet.klog, packet.klog.hex()) == (KEY, KEY.hex())
 
 
 def test_a_capture_keeps_the_frame_as_heard(tmp_path):

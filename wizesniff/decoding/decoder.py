@@ -7,7 +7,7 @@ from dissectors.layer import Record
 from dissectors.wize.commands import KEY_COMMANDS
 from dissectors.wize.crc import CRC_SIZE, FIRST_BLOCK, ends_in_crc, has_two_blocks, is_format_a
 from dissectors.wize.data import DownloadBlock
-from dissectors.wize.exposure import KEY_MESSAGE_SIZES, exposed_span
+from dissectors.wize.exposure import KEY_MESSAGE_SIZES, exposed_span, is_stray_key_command
 from dissectors.wize.llc import (
     DOWNLOAD_LENGTH,
     HEADER_SIZE,
@@ -27,7 +27,7 @@ from wizesniff.decoding.wize.data import read_data
 from wizesniff.decoding.wize.exchange import Layout, check_hashes, device_name, layout_of, read_llc
 from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.decoding.wize.framing import SHORTEST_FRAME, WIZE_HEADER, CrcOption, repair, settle
-from wizesniff.decoding.wize.messages import MessageReader
+from wizesniff.decoding.wize.messages import MessageReader, range_problems
 from wizesniff.decoding.wize.problems import problem
 from wizesniff.security import hashes
 from wizesniff.security.aes import key_that_signed
@@ -36,8 +36,6 @@ from wizesniff.security.masking import BytesWithKey
 
 if TYPE_CHECKING:
     from wizesniff.decoding.g3.decoder import G3Decoder
-
-_OPENWIZE_INSTALL_APP = 0x02
 
 
 class Decoder:
@@ -119,7 +117,11 @@ class Decoder:
             "rs": "failed" if code_word is None else "corrected" if corrected else "ok",
             "klog": "ok" if key else "bad" if candidates else "no_key",
         }
+        if frame.checks["crc"] == "ok":
+            frame.problems += range_problems(PresDownload, body[hashes.DOWNLOAD_HEADER_SIZE :], frame.pres)
         if key:
+            frame.klog = self.keys.klog_row(llc["download_id"], key.key)
+            self.keys.learned.prove("klog", llc["download_id"], key.key)
             frame.plaintext = key.ctr(hashes.download_nonce(body), body[hashes.DOWNLOAD_MESSAGE])
             frame.app_layer, frame.app = DownloadBlock, reader(DownloadBlock)(frame.plaintext)
 
@@ -171,16 +173,17 @@ class Decoder:
         data = frame.plaintext
         if data is None or flow is None or type(data) is BytesWithKey:
             return
-        if flow == "DATA":
-            if self.reads_applications:
-                read_data(frame, pres.get("app_id"), data)
-            return
-        self._messages.read(frame, flow, pres, data)
-        if flow.startswith("INST") and pres.get("app_id") == _OPENWIZE_INSTALL_APP:
-            frame.problems.append(problem("install_app_id"))
-        if data is sent and isinstance(frame.plaintext, BytesWithKey):
-            span, start = frame.plaintext.span, rules.message.start
-            frame.raw = BytesWithKey.of(frame.raw, range(start + span.start, start + span.stop))
+        if data and data[0] in KEY_COMMANDS and is_stray_key_command(flow, data):
+            frame.mask_keys([range(1, len(data))], None)
+            frame.problems.append(problem("key_withheld"))
+        elif flow != "DATA":
+            self._messages.read(frame, flow, pres, data)
+        elif self.reads_applications:
+            read_data(frame, pres.get("app_id"), data)
+        if data is sent and type(frame.plaintext) is BytesWithKey:
+            start = rules.message.start
+            spans = (range(start + span.start, start + span.stop) for span in frame.plaintext.spans)
+            frame.raw = BytesWithKey.of(frame.raw, *spans)
 
 
 def _withhold_from_odd_exchange(frame: WizeFrame, flow: str | None, sent: bytes, trusted: bool) -> None:
@@ -194,7 +197,7 @@ def _withhold_from_odd_exchange(frame: WizeFrame, flow: str | None, sent: bytes,
         frame.kind, frame.message, frame.pres, frame.plaintext = "malformed", None, None, None
         frame.llc, frame.checks = (frame.llc or {}) | {"crc": None}, {"crc": frame.checks["crc"]}
     elif data and (open_key or (flow is None and data[0] in KEY_COMMANDS)):
-        frame.plaintext = BytesWithKey.of(data, range(1, len(data)))
+        frame.mask_keys([range(1, len(data))], None)
 
 
 def _read_other(frame: WizeFrame, llc: Record, body: bytes) -> None:

@@ -17,10 +17,10 @@ def _counters(blocks: int) -> list[bytes]:
 
 
 class Aes:
-    __slots__ = ("_cmac", "_encrypt")
+    __slots__ = ("_cmac", "_encrypt", "key")
 
     def __init__(self, key: bytes) -> None:
-        algorithm = algorithms.AES(key)
+        self.key, algorithm = key, algorithms.AES(key)
         self._cmac = CMAC(algorithm)
         # A CTR context is tied to one nonce, and making one costs more than all else done to a frame.
         self._encrypt = Cipher(algorithm, modes.ECB()).encryptor().update

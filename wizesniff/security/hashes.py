@@ -18,7 +18,7 @@ def _place(layer: type[Layer], name: str, base: int = 0) -> slice:
 
 
 _C_FIELD = _place(LLCExchange, "c_field")
-_ADDRESS = slice(_place(LLCExchange, "manufacturer").start, _place(LLCExchange, "device_type").stop)
+ADDRESS = slice(_place(LLCExchange, "manufacturer").start, _place(LLCExchange, "device_type").stop)
 
 
 class ExchangeHashes:
@@ -36,17 +36,17 @@ class ExchangeHashes:
         # Version 1: M | A | counter | 6 zeros | L7 as sent. Version 0: every byte before the hash.
         if self._version_0:
             return body[: self.message.stop]
-        return body[_ADDRESS] + body[self._counter] + _ZEROS[:6] + body[self.message]
+        return body[ADDRESS] + body[self._counter] + _ZEROS[:6] + body[self.message]
 
     def kmac_input(self, body: bytes) -> bytes:
         # Version 1: M | A | 8 zeros | L6 up to the hash. Version 0: every byte before the hash.
         if self._version_0:
             return body[: self.kmac.start]
-        return body[_ADDRESS] + _ZEROS + body[HEADER_SIZE : self.kmac.start]
+        return body[ADDRESS] + _ZEROS + body[HEADER_SIZE : self.kmac.start]
 
     def nonce(self, body: bytes) -> bytes:
         # M | A | counter | C | a zero
-        return body[_ADDRESS] + body[self._counter] + body[_C_FIELD] + b"\0"
+        return body[ADDRESS] + body[self._counter] + body[_C_FIELD] + b"\0"
 
     def seal(self, clear: bytes, key_index: int, kmac: bytes, kenc: bytes) -> bytes:
         """Enciphers a body and fills in its hashes."""

@@ -5,7 +5,8 @@ import re
 from wizesniff.core.errors import WizesniffError
 
 ANY = "*"
-KEY_SIZES = (16, 32)
+KEY_SIZE = 16
+KEY_SIZES = (KEY_SIZE, 2 * KEY_SIZE)
 KINDS = frozenset({"kmac", "kchg", "klog", "psk", *(f"kenc{index}" for index in range(1, 15))})
 
 KeyId = int | str
@@ -55,12 +56,17 @@ def parse_device(text: str) -> str:
 
 def parse_key(text: str, owner: object) -> bytes:
     """The 16 bytes that count."""
+    return parse_whole_key(text, owner)[:KEY_SIZE]
+
+
+def parse_whole_key(text: str, owner: object) -> bytes:
+    """16 or 32 bytes."""
     try:
         key = bytes.fromhex(text)
     except ValueError:
         key = b""
     if len(key) in KEY_SIZES and not text.isdigit():
-        return key[:16]
+        return key
     return _parse_odd_key(_unquoted(text), f"the key for {owner}")
 
 
@@ -79,7 +85,7 @@ def _parse_odd_key(text: str, subject: str) -> bytes:
         needed = "16 or 32 bytes" if len(digits) % 2 else "16 or 32"
         hint = " (a spreadsheet may have dropped its leading zeros)" if digits.isdigit() else ""
         raise WizesniffError(f"{subject} has {size}; it needs {needed}{hint}")
-    return bytes.fromhex(digits)[:16]
+    return bytes.fromhex(digits)
 
 
 def _parse_number(kind: str, text: str) -> int:

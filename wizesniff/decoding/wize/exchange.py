@@ -7,13 +7,14 @@ from dissectors.layer import Record
 from dissectors.wize.crc import CRC_SIZE
 from dissectors.wize.llc import HEADER_SIZE, LLCExchange
 from dissectors.wize.message import FLOWS
-from dissectors.wize.pres import CI_EARLY, IN_CLEAR, PresAnyExchange, pres_layer
+from dissectors.wize.pres import CI_EARLY, IN_CLEAR, KCHG_INDEX, PresAnyExchange, pres_layer
 from wizesniff.core.events import Problem
 from wizesniff.decoding.readers import Reader, reader
 from wizesniff.decoding.wize.problems import problem
 from wizesniff.security.aes import Aes, key_that_signed
 from wizesniff.security.hashes import ExchangeHashes, exchange_hashes
 from wizesniff.security.keyring import KeyRing
+from wizesniff.security.learning import kmac_verified, kmacs_sent_to
 
 read_llc = reader(LLCExchange)
 
@@ -51,6 +52,7 @@ def _layout(c_field: int, ci_field: int, control: int) -> Layout | None:
         "version_2": pres["version"] == 2,
         "reserved_bit": pres.get("reserved"),
         "install_ciphered": flow in ("INSTPING", "INSTPONG") and pres["key_index"] != IN_CLEAR,
+        "kchg_misused": flow == "DATA" and pres["key_index"] == KCHG_INDEX,
     }
     values = {"c_field": f"{c_field:02X}", "key_index": pres["key_index"]}
     problems = tuple(problem(code, **values) for code, found in departures.items() if found)
@@ -68,7 +70,11 @@ def check_hashes(
     network = pres.get("network_id")
     candidates = keys.kmac(network)
     failure = "no_key" if not candidates or network in keys.networks_with_unknown_kmac else "bad"
-    signed = candidates and key_that_signed(candidates, hashes.kmac_input(body), body[hashes.kmac])
+    if has_learned := bool(keys.learned.lessons):
+        candidates += kmacs_sent_to(keys, device)
+    signed = key_that_signed(candidates, hashes.kmac_input(body), body[hashes.kmac]) if candidates else None
+    if signed and has_learned:
+        kmac_verified(keys, network, device, signed.key)
     checks["kmac"] = "ok" if signed else failure
     if hashes.kenc is None:
         return None

@@ -4,7 +4,6 @@ from typing import Any
 
 from scapy.packet import Packet
 
-from dissectors.fields import SecretField
 from dissectors.layer import Layer, Record, Undecoded, Withheld, xor
 from dissectors.wize.commands import CommandWriteParameters
 from dissectors.wize.data import APPLICATIONS
@@ -15,12 +14,12 @@ from dissectors.wize.pres import Pres
 from dissectors.wize.responses import ResponseReadParameters
 from wizesniff.core.events import Framing, Problem, RawFrame
 from wizesniff.core.field_tree import layer_nodes
-from wizesniff.core.frame import MASK, Frame, Node
+from wizesniff.core.frame import Frame, Node
 from wizesniff.core.times import format_time
-from wizesniff.decoding.readers import reader
 from wizesniff.decoding.vendors.mbus import reading_text
 from wizesniff.decoding.wize.problems import FOUND_AGAIN
-from wizesniff.security.masking import BytesWithKey, masked_hex
+from wizesniff.security.keyring import KeyRow
+from wizesniff.security.masking import BytesWithKey
 
 _SHOWN_DATA_DIGITS = 48
 _CRC_ABSENT, _CRC_PRESENT = Framing("absent"), Framing("present")
@@ -29,7 +28,17 @@ _CRC_ABSENT, _CRC_PRESENT = Framing("absent"), Framing("present")
 class WizeFrame(Frame):
     """`llc`, `pres` and `app` are the record's objects of those names, or None."""
 
-    __slots__ = ("_dictionary", "app", "app_layer", "llc", "pres", "repaired", "vendor_packet")
+    __slots__ = (
+        "_app_by_show_keys",
+        "_dictionary",
+        "app",
+        "app_layer",
+        "klog",
+        "llc",
+        "pres",
+        "repaired",
+        "vendor_packet",
+    )
 
     def __init__(
         self, number: int, heard: RawFrame, raw: bytes, problems: list[Problem], dictionary: Dictionary
@@ -41,22 +50,18 @@ class WizeFrame(Frame):
         self.pres: Record | None = None
         self.app: Record | None = None
         self.app_layer: type[Message] | None = None
+        self.klog: KeyRow | None = None
+        """The key that verified a download block."""
         self.repaired: bytes | None = None
         self.vendor_packet: Packet | None = None
         self._packet = None
 
-    def mask_message_key(self) -> None:
-        """Masks the key fields of `app`, and the same bytes of `plaintext`."""
-        if self.app_layer and self.plaintext and (span := self.app_layer.key_span(len(self.plaintext))):
-            self.plaintext = BytesWithKey.of(self.plaintext, span)
-            self.app = self._app_with_key(self.show_keys)
-
-    def _app_with_key(self, show: bool) -> Record | None:
-        if self.app_layer is None:
-            return None
-        app = reader(self.app_layer)(self.plaintext)
-        secrets = (field.name for field, _ in self.app_layer.spans() if isinstance(field, SecretField))
-        return app if show else app | {name: MASK * (len(app[name]) // 2) for name in secrets}
+    def mask_keys(self, spans: list[range], masked_app: Record | None) -> None:
+        """Masks these bytes of `plaintext`. `masked_app` is `app` without them."""
+        if spans and self.plaintext:
+            self.plaintext = BytesWithKey.of(self.plaintext, *spans)
+            self._app_by_show_keys = {True: self.app, False: masked_app}
+            self.app = self._app_by_show_keys[self.show_keys]
 
     def to_dict(self, show_keys: bool | None = None) -> dict[str, Any]:
         raw, plaintext, timestamp = self.raw, self.plaintext, self.timestamp
@@ -82,9 +87,9 @@ class WizeFrame(Frame):
     def _show_or_mask(self, record: Record, show: bool) -> None:
         for name, data in (("raw", self.raw), ("plaintext", self.plaintext)):
             if isinstance(data, BytesWithKey) and not show:
-                record[name] = masked_hex(data, data.span)
+                record[name] = data.masked_hex()
         if isinstance(self.plaintext, BytesWithKey):
-            record["app"] = self._app_with_key(show)
+            record["app"] = self._app_by_show_keys[show]
 
     def summary(self) -> str:
         llc, pres, app = self.llc, self.pres, self.app

@@ -33,6 +33,8 @@ TEXTS = {
     "install_app_id": "application id 02 on an installation frame, as OpenWize sends it",
     "install_ciphered": "installation frames go in clear, but this one names key {key_index}",
     "kchg_not_used": "this command must be sent under Kchg (key 15), not key {key_index}",
+    "kchg_misused": "Kchg (key 15) is only for WRITEKEY, ANNDOWNLOAD and their responses",
+    "value_range": "{name} is {value}, which the specification does not allow",
     "key_withheld": "this damaged or odd frame may hold a key in clear; those bytes are masked",
     "message_length": "{size} byte(s) fit no form of {message}",
     "unknown_command": "command id {id} is not in the specification",
