@@ -30,15 +30,14 @@ def run(args: argparse.Namespace) -> int:
 
     tally = Tally(device_filter(args.device))
     with read_timeline(args) as timeline:
-        for event in timeline:
-            tally.add(event)
-    tally.finish()
+        tally.take_all(timeline)
     if args.format == "json":
         sys.stdout.buffer.writelines(orjson.dumps(record) + b"\n" for record in tally.records())
     elif args.format == "csv":
-        write_csv(tally.records(), sys.stdout)
+        write_csv(tally.rows(), sys.stdout)
     else:
         print_tables(tally, console())
-    if args.device and not tally.capture()["devices"]:
+    capture = tally.capture()
+    if args.device and not capture.devices + capture.meters:
         print("warning: no device matches --device; run without it to list them", file=sys.stderr)
     return 0

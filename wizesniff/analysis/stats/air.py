@@ -1,10 +1,12 @@
 """How long the receivers listened, and how busy each channel was."""
 
-from dissectors.layer import Record
-from wizesniff.analysis.observation import Heard, seconds_between
+from wizesniff.analysis.observation import Observation, seconds_between
 from wizesniff.analysis.stats.figures import percent
+from wizesniff.analysis.stats.history import Series
+from wizesniff.analysis.stats.rows import ChannelRow
 from wizesniff.core.events import Gap
-from wizesniff.core.phy import CHANNELS, channel_hz
+from wizesniff.core.phy import channel_hz
+from wizesniff.security.trust import DAMAGED
 
 _HOUR_S = 3600
 
@@ -14,18 +16,22 @@ class Listening:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self.gaps = 0
-        self._latest: Heard | None = None
+        self.gap_count = 0
+        self.gaps: list[Gap] = []
+        """In order, with those that overlap made one."""
+        self._latest: Observation | None = None
         self._ahead: list[Gap] = []
 
     def gap(self, gap: Gap) -> None:
-        self.gaps += 1
+        self.gap_count += 1
         if self._ahead and self._ahead[-1].start <= gap.start <= self._ahead[-1].end:
             last = self._ahead.pop()
+            del self.gaps[-1]
             gap = Gap(last.start, max(last.end, gap.end), last.reason)
         self._ahead.append(gap)
+        self.gaps.append(gap)
 
-    def hear(self, heard: Heard) -> None:
+    def hear(self, heard: Observation) -> None:
         if (end := heard.end) is None:
             return
         since = seconds_between(self._latest, heard)
@@ -45,41 +51,46 @@ class Listening:
 class ChannelStats:
     """Everything that took up the channel counts: damaged frames and other protocols too, but no copies."""
 
-    def __init__(self, channel: int | None) -> None:
-        self.channel = channel
-        self._frames = self._damaged = self._foreign = 0
+    def __init__(self, channel: int | None, with_history: bool) -> None:
+        self.channel, self.frames = channel, 0
+        self.airtimes = Series() if with_history else None
+        self._damaged = self._foreign = 0
         self._devices: set[str] = set()
         self._airtime_s = self._timed_airtime_s = 0.0
-        self._hour, self._in_hour_s, self._busiest_s = 0, 0.0, 0.0
+        self._hour, self._in_hour_s, self._busiest_s = 0.0, 0.0, 0.0
 
-    def hear(self, heard: Heard) -> None:
-        self._frames += 1
-        if heard.trust == "damaged":
+    def hear(self, heard: Observation, airtime_s: float) -> None:
+        self.frames += 1
+        if heard.trust is DAMAGED:
             self._damaged += 1
         elif heard.frame.kind == "foreign":
             self._foreign += 1
         elif heard.device:
             self._devices.add(heard.device)
-        airtime = heard.airtimes_s()[1]
-        self._airtime_s += airtime
+        self._airtime_s += airtime_s
         if heard.end is not None:
-            self._timed_airtime_s += airtime
-        if heard.frame.timestamp is not None:
-            hour = int(heard.frame.timestamp // _HOUR_S)
-            self._hour, self._in_hour_s = hour, airtime + self._in_hour_s * (hour == self._hour)
-            self._busiest_s = max(self._busiest_s, self._in_hour_s)
+            self._timed_airtime_s += airtime_s
+        if (time := heard.frame.timestamp) is not None:
+            if (hour := time // _HOUR_S) != self._hour:
+                self._hour, self._in_hour_s, self._busiest_s = (
+                    hour,
+                    0.0,
+                    max(self._busiest_s, self._in_hour_s),
+                )
+            self._in_hour_s += airtime_s
+            if self.airtimes is not None:
+                self.airtimes.add(time, airtime_s)
 
-    def record(self, listened_s: float) -> Record:
-        timed = self._timed_airtime_s
-        return {
-            "kind": "channel",
-            "channel": self.channel,
-            "frequency_hz": channel_hz(self.channel) if self.channel in CHANNELS else None,
-            "frames": self._frames,
-            "damaged": self._damaged,
-            "foreign": self._foreign,
-            "devices": len(self._devices),
-            "airtime_s": round(self._airtime_s, 3),
-            "occupancy_percent": percent(timed, listened_s, 6) if timed else None,
-            "busiest_hour_percent": percent(self._busiest_s, _HOUR_S, 6) if listened_s >= _HOUR_S else None,
-        }
+    def row(self, listened_s: float) -> ChannelRow:
+        timed_s, busiest_s = self._timed_airtime_s, max(self._busiest_s, self._in_hour_s)
+        return ChannelRow(
+            channel=self.channel,
+            frequency_hz=self.channel and channel_hz(self.channel),
+            frames=self.frames,
+            damaged=self._damaged,
+            foreign=self._foreign,
+            devices=len(self._devices),
+            airtime_s=round(self._airtime_s, 3),
+            occupancy_percent=percent(timed_s, listened_s, 6) if timed_s else None,
+            busiest_hour_percent=percent(busiest_s, _HOUR_S, 6) if listened_s >= _HOUR_S else None,
+        )

@@ -1,70 +1,118 @@
 """The figures of one device."""
 
-from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 from dissectors.layer import Record
 from dissectors.wize.pres import IN_CLEAR
 from wizesniff.analysis.clock import Clock
 from wizesniff.analysis.exchanges import Exchange
-from wizesniff.analysis.observation import NEW_STEPS, Heard
+from wizesniff.analysis.observation import NEW_STEPS, Observation
 from wizesniff.analysis.stats.figures import Spread, percent, rounded
+from wizesniff.analysis.stats.history import History
+from wizesniff.analysis.stats.rows import DeviceRow, GatewayRow
+from wizesniff.security.trust import DAMAGED, REPLAY, STRANGER, trust_of
 
 MAX_GATEWAYS = 32
 
-COUNTS = (
-    *("frames", "damaged", "bad_hashes", "copies", "replays", "messages", "repeats", "lost", "unheard"),
-    *(
-        "resets",
-        "reused_counters",
-        "pings",
-        "pongs",
-        "commands",
-        "resent_commands",
-        "responses",
-        "unanswered",
-    ),
+_COUNTS = (
+    *("frames", "damaged", "bad_hashes", "copies", "replays", "unauthenticated"),
+    *("messages", "repeats", "lost", "unheard", "resets", "reused_counters"),
+    *("pings", "pongs", "commands", "resent_commands", "responses", "unanswered"),
 )
 _COUNTED_STEPS = {"repeat": "repeats", "reset": "resets", "reused": "reused_counters"}
 _ECHOES = {"copy": "copies", "replay": "replays"}
 
 
-class Gateway:
+class DeviceStats:
+    """Once a frame of its own verifies, only verified frames make its figures, whether they came before or after.
+
+    Until then it has two sets: one of the verified frames, which can only be the gateway's, and one of all.
+    """
+
+    __slots__ = ("_address", "_of_all", "_of_verified", "last_unauthenticated")
+
+    def __init__(self, first: Observation, with_history: bool) -> None:
+        llc = first.frame.llc or {}
+        self._address = (llc["version"], llc["device_type"])
+        self._of_verified = Figures(with_history)
+        self._of_all: Figures | None = Figures(with_history)
+        self.last_unauthenticated: float | None = None
+
+    @property
+    def history(self) -> History | None:
+        return (self._of_all or self._of_verified).history
+
+    def hear(self, heard: Observation, airtime_s: float, gaps: int) -> None:
+        """`gaps` counts the times so far in which the receiver could not hear."""
+        trust = heard.trust
+        if trust.verified or (trust is REPLAY and trust_of(heard.frame).verified):
+            self._of_verified.hear(heard, airtime_s, gaps)
+            if self._of_all and heard.uplink:
+                self._of_all = None
+        else:
+            self._of_verified.set_aside(heard)
+            if trust is not DAMAGED and heard.uplink:
+                self.last_unauthenticated = heard.frame.timestamp
+        if self._of_all:
+            self._of_all.hear(heard, airtime_s, gaps)
+
+    def conclude(self, exchange: Exchange) -> None:
+        if all(each.trust.verified for each in (exchange.command, exchange.response) if each):
+            self._of_verified.conclude(exchange)
+        if self._of_all:
+            self._of_all.conclude(exchange)
+
+    def row(self, name: str, listened_s: float) -> DeviceRow:
+        figures = (self._of_all or self._of_verified).fields(listened_s)
+        return DeviceRow(device=name, version=self._address[0], device_type=self._address[1], **figures)
+
+
+class _Gateway:
     __slots__ = ("pongs", "rssi")
 
     def __init__(self) -> None:
         self.pongs, self.rssi = 0, Spread()
 
 
-class DeviceStats:
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self._counts = dict.fromkeys(COUNTS, 0)
-        self._hashes: Counter[tuple[str, str]] = Counter()
+class Figures:
+    def __init__(self, with_history: bool) -> None:
+        self.history = History() if with_history else None
+        self._counts = dict.fromkeys(_COUNTS, 0)
+        self._kmac: str | None = None
+        self._kenc: str | None = None
         self._times, self._rssi, self._response_delay = Spread(), Spread(), Spread()
         self._freq_offset, self._freq_error = Spread(), Spread()
         self._clock = Clock()
         self._airtime_s = self._timed_airtime_s = 0.0
-        self._gateways: dict[tuple[str, int], Gateway] = {}
-        self._latest: Record = dict.fromkeys(
-            ("network_id", "key_index", "sw_version", "channel", "modulation")
-        )
+        self._gateways: dict[tuple[str, int], _Gateway] = {}
+        self._network_id = self._key_index = self._sw_version = None
+        self._radio: tuple[int | None, str | None] = (None, None)
         self._gaps_seen = 0
 
-    def hear(self, heard: Heard, gaps: int) -> None:
-        """`gaps` counts the times so far in which the receiver could not hear."""
+    def set_aside(self, heard: Observation) -> None:
+        """Counts a frame that did not verify, and takes nothing from it."""
         counts = self._counts
-        if echo := _ECHOES.get(heard.step or ""):
-            counts[echo] += 1
+        if heard.trust is DAMAGED:
+            counts["frames"] += 1
+            counts["damaged"] += 1
+        elif heard.step != "copy" and heard.frame.kind == "exchange":
+            counts["unauthenticated"] += 1
+            counts["bad_hashes"] += heard.trust is STRANGER and heard.uplink
+
+    def hear(self, heard: Observation, airtime_s: float, gaps: int) -> None:
+        counts = self._counts
+        if heard.step in _ECHOES:
+            counts[_ECHOES[heard.step]] += 1
             return
         counts["frames"] += 1
         self._times.add(heard.frame.timestamp)
-        if heard.trust == "damaged":
+        if heard.trust is DAMAGED:
             counts["damaged"] += 1
         elif heard.frame.kind != "exchange":
             return
         elif heard.uplink:
-            self._uplink(heard, gaps)
+            self._uplink(heard, airtime_s, gaps)
         elif heard.flow == "COMMAND":
             counts["resent_commands" if heard.step == "resent" else "commands"] += 1
         elif heard.flow == "INSTPONG" and heard.flawless and "gateway_id" in heard.app:
@@ -79,26 +127,32 @@ class DeviceStats:
         if exchange.counters_match and exchange.ping is None and (delay := exchange.response_delay):
             self._response_delay.add(delay.seconds)
 
-    def _uplink(self, heard: Heard, gaps: int) -> None:
-        frame, checks = heard.frame, heard.frame.checks
-        self._hashes["kmac", checks["kmac"]] += 1
-        if heard.pres["key_index"] != IN_CLEAR:
-            self._hashes["kenc", checks["kenc"]] += 1
-        self._counts["bad_hashes"] += "bad" in checks.values()
-        self._rssi.add(frame.radio.rssi_dbm)
-        self._freq_offset.add(frame.radio.freq_offset_hz)
-        airtime = heard.airtimes_s()[1]
-        self._airtime_s += airtime
+    def _uplink(self, heard: Observation, airtime_s: float, gaps: int) -> None:
+        radio, checks, history = heard.frame.radio, heard.frame.checks, self.history
+        kmac, kenc = checks["kmac"], checks.get("kenc")
+        if kmac != self._kmac:
+            self._kmac = "mixed" if self._kmac else kmac
+        if kenc != self._kenc and heard.pres["key_index"] != IN_CLEAR:
+            self._kenc = "mixed" if self._kenc else kenc
+        if kmac == "bad" or kenc == "bad":
+            self._counts["bad_hashes"] += 1
+        self._rssi.add(radio.rssi_dbm)
+        if radio.freq_offset_hz is not None:
+            self._freq_offset.add(radio.freq_offset_hz)
+        self._airtime_s += airtime_s
         if heard.end is not None:
-            self._timed_airtime_s += airtime
+            self._timed_airtime_s += airtime_s
+        if history:
+            history.hear(heard)
         if not heard.believed:
             return
-        latest = self._latest
-        latest["channel"], latest["modulation"] = frame.radio[:2]
+        self._radio = radio[:2]
         # Only HashKmac covers the network id and the time stamp.
-        if checks["kmac"] != "bad":
-            latest["network_id"] = heard.pres.get("network_id")
+        if kmac != "bad":
+            self._network_id = heard.pres.get("network_id")
             self._clock.read(heard)
+            if history and heard.pres.get("timestamp"):
+                history.clock.add(heard.frame.timestamp, self._clock.error_s)
         if heard.flow == "DATA":
             self._data(heard, gaps)
         elif heard.flow == "INSTPING":
@@ -106,48 +160,55 @@ class DeviceStats:
         else:
             self._response(heard)
 
-    def _data(self, heard: Heard, gaps: int) -> None:
-        counts = self._counts
-        counts["messages"] += heard.step != "repeat"
-        if name := _COUNTED_STEPS.get(heard.step or ""):
-            counts[name] += 1
+    def _data(self, heard: Observation, gaps: int) -> None:
+        counts, step, history = self._counts, heard.step, self.history
+        counts["messages"] += step != "repeat"
+        if step in _COUNTED_STEPS:
+            counts[_COUNTED_STEPS[step]] += 1
         if heard.lost:
             outside = gaps != self._gaps_seen if heard.lost > 0 else not counts["lost"]
             counts["unheard" if outside else "lost"] += heard.lost
-        if heard.step in NEW_STEPS:
-            self._gaps_seen, self._latest["key_index"] = gaps, heard.pres["key_index"]
+            if history and not outside:
+                history.losses.add(heard.frame.timestamp, heard.lost)
+        if step in NEW_STEPS:
+            self._gaps_seen, self._key_index = gaps, heard.pres["key_index"]
+            if history:
+                history.messages.add(heard.frame.timestamp, heard.lost + 1)
+                if heard.whole:
+                    history.read(heard)
 
-    def _response(self, heard: Heard) -> None:
+    def _response(self, heard: Observation) -> None:
         self._counts["responses"] += 1
         if heard.frame.checks["kenc"] == "bad":
             return
-        self._latest["sw_version"] = heard.app.get("sw_version", self._latest["sw_version"])
+        self._sw_version = heard.app.get("sw_version", self._sw_version)
         # A receiver on the uplink channel alone hears of gateways only in what the device reports.
         for pong in _reported_pongs(heard.app):
             if (gateway := self._gateway(pong)) and not gateway.pongs:
                 gateway.rssi.add(pong["uplink_rssi_dbm"])
 
-    def _gateway(self, pong: Record) -> Gateway | None:
+    def _gateway(self, pong: Record) -> _Gateway | None:
         modem = (pong["gateway_id"], pong["modem_id"])
         if modem not in self._gateways and len(self._gateways) < MAX_GATEWAYS:
-            self._gateways[modem] = Gateway()
+            self._gateways[modem] = _Gateway()
         return self._gateways.get(modem)
 
-    def _key_status(self, name: str) -> str | None:
-        results = [result for hash_name, result in self._hashes if hash_name == name]
-        return "mixed" if len(results) > 1 else results[0] if results else None
-
-    def record(self, listened_s: float) -> Record:
-        counts, (drift, uncertainty) = self._counts, self._clock.drift() or (None, None)
+    def fields(self, listened_s: float) -> dict[str, Any]:
+        """Those of DeviceRow that are not its address."""
+        counts, timed_s = self._counts, self._timed_airtime_s
+        drift, uncertainty = self._clock.drift() or (None, None)
         return {
-            "kind": "device",
-            "device": self.name,
-            **self._times.first_and_last(),
             **counts,
+            "first": self._times.first,
+            "last": self._times.last,
             "loss_percent": percent(counts["lost"], counts["lost"] + counts["messages"], 1),
-            "kmac": self._key_status("kmac"),
-            "kenc": self._key_status("kenc"),
-            **self._latest,
+            "kmac": self._kmac,
+            "kenc": self._kenc,
+            "network_id": self._network_id,
+            "key_index": self._key_index,
+            "sw_version": self._sw_version,
+            "channel": self._radio[0],
+            "modulation": self._radio[1],
             "rssi_dbm": rounded(self._rssi.mean, 1),
             "rssi_min_dbm": self._rssi.low,
             "rssi_max_dbm": self._rssi.high,
@@ -156,20 +217,16 @@ class DeviceStats:
             "clock_error_s": rounded(self._clock.error_s, 1),
             "clock_drift_ppm": rounded(drift, 1),
             "clock_drift_uncertainty_ppm": rounded(uncertainty, 1),
+            "unix_timestamp": self._clock.unix_stamp,
             "response_delay_s": rounded(self._response_delay.mean, 3),
             "airtime_s": round(self._airtime_s, 3),
-            "duty_cycle_percent": percent(self._timed_airtime_s, listened_s, 6)
-            if self._timed_airtime_s
-            else None,
-            "gateways": [
-                {
-                    "gateway_id": id,
-                    "modem_id": modem,
-                    "pongs": each.pongs,
-                    "rssi_dbm": rounded(each.rssi.mean, 1),
-                }
+            "duty_cycle_percent": percent(timed_s, listened_s, 6) if timed_s else None,
+            "gateways": tuple(
+                GatewayRow(
+                    gateway_id=id, modem_id=modem, pongs=each.pongs, rssi_dbm=rounded(each.rssi.mean, 1)
+                )
                 for (id, modem), each in sorted(self._gateways.items())
-            ],
+            ),
         }
 
 

@@ -35,12 +35,14 @@ class Spread:
     def high(self) -> float | None:
         return self._high if self.count else None
 
-    def first_and_last(self) -> dict[str, str | None]:
-        """For a series of times."""
-        return {
-            "first": format_time(self._low) if self.count else None,
-            "last": format_time(self._high) if self.count else None,
-        }
+    @property
+    def first(self) -> str | None:
+        """Of a series of times."""
+        return format_time(self._low) if self.count else None
+
+    @property
+    def last(self) -> str | None:
+        return format_time(self._high) if self.count else None
 
 
 def rounded(value: float | None, digits: int | None = None) -> Any:

@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from wizesniff.analysis.stats.formats import print_tables
-from wizesniff.analysis.stats.tables import CHANNEL_COLUMNS, DEVICE_COLUMNS, headline, table
+from wizesniff.analysis.stats.tables import CHANNEL_COLUMNS, DEVICE_COLUMNS, METER_COLUMNS, headline, table
 from wizesniff.analysis.stats.tally import Tally
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
@@ -69,13 +69,22 @@ class LiveTable(Sink):
             self._on_screen.enter_context(redirect_stderr(above))
 
     def _screen(self) -> Group:
-        capture, channels = self._tally.capture(), list(table(CHANNEL_COLUMNS, self._tally.channels()))
-        room = max(self._console.height - len(channels) - _OTHER_LINES, 1)
-        more = capture["devices"] - room
+        tally = self._tally
+        capture, channels = (
+            tally.capture(),
+            list(table(CHANNEL_COLUMNS, (row for row, _ in tally.channels()))),
+        )
+        both = bool(capture.devices and capture.meters)
+        room = max(self._console.height - len(channels) - _OTHER_LINES - 2 * both, 1 + both)
+        # Each table gets half, and what the other does not need.
+        meters = min(capture.meters, max(room // 2, room - capture.devices))
+        more = capture.devices + capture.meters - room
         return Group(
             headline(capture),
             Text(),
-            *table(DEVICE_COLUMNS, self._tally.devices(latest=room)),
+            *table(DEVICE_COLUMNS, (row for row, _ in tally.devices(latest=room - meters))),
+            *[Text()] * both,
+            *table(METER_COLUMNS, (row for row, _ in tally.meters(latest=meters))),
             Text(f"and {more:,} heard earlier" if more > 0 else "", "dim"),
             *channels,
             Text("Listening. Ctrl-C stops, and shows all the tables.", "dim"),

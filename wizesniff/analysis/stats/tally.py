@@ -1,38 +1,55 @@
-"""Takes frames and gaps, and gives the records of `stats`."""
+"""Takes frames and gaps, and gives the rows of `stats`."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from dissectors.layer import Record
-from wizesniff.analysis.conversations import Conversations, Happening
+from wizesniff.analysis.conversations import MAX_DEVICES, Conversations, Happening, record_name
 from wizesniff.analysis.exchanges import Exchange
-from wizesniff.analysis.observation import Heard
+from wizesniff.analysis.limits import refuse_over
+from wizesniff.analysis.observation import Observation
 from wizesniff.analysis.stats.air import ChannelStats, Listening
 from wizesniff.analysis.stats.device import DeviceStats
 from wizesniff.analysis.stats.figures import Spread
+from wizesniff.analysis.stats.history import History
+from wizesniff.analysis.stats.meter import MeterStats
+from wizesniff.analysis.stats.rows import CaptureRow, ChannelRow, DeviceRow, MeterId, MeterRow, StatsRow
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
 from wizesniff.core.phy import BIT_RATES, CHANNELS
 from wizesniff.decoding.wize.frame import WizeFrame
+from wizesniff.security.trust import DAMAGED
+
+Wanted = Callable[[str], bool]
+
+
+def summarize(events: Iterable[Frame | Gap], wanted: Wanted = lambda _: True) -> list[StatsRow]:
+    """The devices, the other meters, the channels, then the capture. Events should come in the order of their times."""
+    return list(Tally(wanted).take_all(events).rows())
 
 
 class Tally:
-    def __init__(self, wanted: Callable[[str], bool] = lambda _: True) -> None:
-        """`wanted` chooses devices. Channels are always summed over all that was on the air."""
-        self._wanted = wanted
+    def __init__(self, wanted: Wanted = lambda _: True, *, with_history: bool = False) -> None:
+        """`wanted` chooses devices and meters. Channels are always summed over all that was on the air."""
+        self._wanted, self._with_history = wanted, with_history
         self._conversations = Conversations()
         self._devices: OrderedDict[str, DeviceStats] = OrderedDict()
-        """The one heard last comes last."""
-        self._channels: dict[int | None, ChannelStats] = {}
-        self._listening, self._times = Listening(), Spread()
-        self._counts = dict.fromkeys(
-            ("frames", "copies", "downloads", "g3", "untimed", "modulation_unknown"), 0
-        )
+        self._meters: OrderedDict[tuple[str, str, str], MeterStats] = OrderedDict()
+        """In both, the one heard last comes last."""
+        self._channels = {each: ChannelStats(each, with_history) for each in (*CHANNELS, None)}
+        self.listening, self.times = Listening(), Spread()
+        self._copies = self._downloads = self._g3 = self._untimed = self._modulation_unknown = 0
+
+    def take_all(self, events: Iterable[Frame | Gap]) -> "Tally":
+        for event in events:
+            self.add(event)
+        self.finish()
+        return self
 
     def add(self, event: Frame | Gap) -> None:
-        if not isinstance(event, WizeFrame | Gap):
-            self._counts["g3"] += 1
+        if not isinstance(event, (WizeFrame, Gap)):
+            self._g3 += 1
         self._take(self._conversations.feed(event))
 
     def finish(self) -> None:
@@ -40,59 +57,80 @@ class Tally:
 
     def _take(self, happenings: Iterable[Happening]) -> None:
         for each in happenings:
-            if isinstance(each, Heard):
+            if isinstance(each, Observation):
                 self._hear(each)
             elif isinstance(each, Gap):
-                self._listening.gap(each)
+                self.listening.gap(each)
             elif isinstance(each, Exchange) and each.device in self._devices:
                 self._devices[each.device].conclude(each)
 
-    def _hear(self, heard: Heard) -> None:
-        counts, radio = self._counts, heard.frame.radio
-        self._listening.hear(heard)
-        self._times.add(heard.frame.timestamp)
+    def _hear(self, heard: Observation) -> None:
+        frame, airtime_s = heard.frame, heard.airtimes_s()[1]
+        self.listening.hear(heard)
+        self.times.add(frame.timestamp)
         if heard.step == "copy":
-            counts["copies"] += 1
+            self._copies += 1
         else:
-            counts["frames"] += 1
-            counts["downloads"] += heard.flow == "DOWNLOAD"
-            counts["untimed"] += heard.end is None
-            counts["modulation_unknown"] += radio.modulation not in BIT_RATES
-            channel = radio.channel if radio.channel in CHANNELS else None
-            if channel not in self._channels:
-                self._channels[channel] = ChannelStats(channel)
-            self._channels[channel].hear(heard)
-        if (name := heard.device) is None:
-            return
-        if name in self._devices:
-            self._devices.move_to_end(name)
-        elif self._wanted(name):
-            self._devices[name] = DeviceStats(name)
-        else:
-            return
-        self._devices[name].hear(heard, self._listening.gaps)
+            self._downloads += heard.flow == "DOWNLOAD"
+            self._untimed += heard.end is None
+            self._modulation_unknown += frame.radio.modulation not in BIT_RATES
+            (self._channels.get(frame.radio.channel) or self._channels[None]).hear(heard, airtime_s)
+        if frame.kind == "foreign" and heard.trust is not DAMAGED:
+            self._hear_meter(heard)
+        elif (key := heard.device) is not None:
+            if (device := self._devices.get(key)) is None:
+                if not self._wanted(record_name(key)):
+                    return
+                device = self._devices[key] = DeviceStats(heard, self._with_history)
+            self._devices.move_to_end(key)
+            device.hear(heard, airtime_s, self.listening.gap_count)
 
-    def devices(self, latest: int | None = None) -> Iterator[Record]:
+    def _hear_meter(self, heard: Observation) -> None:
+        device, meter = heard.frame.device, heard.frame.to_dict().get("meter")
+        if device is None or meter is None:
+            return
+        if (key := (meter["id"], device, meter["medium"])) not in self._meters:
+            if not (self._wanted(device) or self._wanted(meter["id"])):
+                return
+            refuse_over(len(self._meters) + 1, MAX_DEVICES, "meters that are not Wize")
+            history = History() if self._with_history else None
+            self._meters[key] = MeterStats(device, MeterId(id=meter["id"], medium=meter["medium"]), history)
+        self._meters.move_to_end(key)
+        self._meters[key].hear(heard)
+
+    def devices(self, latest: int | None = None) -> Iterator[tuple[DeviceRow, DeviceStats]]:
         """By name. `latest` keeps only so many, those heard last."""
-        for name in sorted(islice(reversed(self._devices), latest)):
-            yield self._devices[name].record(self._listening.seconds)
+        labels = {key: self._conversations.label(key) for key in islice(reversed(self._devices), latest)}
+        for key in sorted(labels, key=labels.__getitem__):
+            yield self._devices[key].row(labels[key], self.listening.seconds), self._devices[key]
 
-    def channels(self) -> Iterator[Record]:
-        for channel in (*CHANNELS, None):
-            if channel in self._channels:
-                yield self._channels[channel].record(self._listening.seconds)
+    def meters(self, latest: int | None = None) -> Iterator[tuple[MeterRow, MeterStats]]:
+        for key in sorted(islice(reversed(self._meters), latest)):
+            yield self._meters[key].row(), self._meters[key]
 
-    def capture(self) -> Record:
-        return {
-            "kind": "capture",
-            **self._times.first_and_last(),
-            "listened_s": round(self._listening.seconds, 3),
-            "gaps": self._listening.gaps,
-            "devices": len(self._devices),
-            **self._counts,
-        }
+    def channels(self) -> Iterator[tuple[ChannelRow, ChannelStats]]:
+        return ((each.row(self.listening.seconds), each) for each in self._channels.values() if each.frames)
+
+    def capture(self) -> CaptureRow:
+        return CaptureRow(
+            first=self.times.first,
+            last=self.times.last,
+            listened_s=round(self.listening.seconds, 3),
+            gaps=self.listening.gap_count,
+            devices=len(self._devices),
+            frames=sum(each.frames for each in self._channels.values()),
+            copies=self._copies,
+            downloads=self._downloads,
+            g3=self._g3,
+            untimed=self._untimed,
+            modulation_unknown=self._modulation_unknown,
+            meters=len(self._meters),
+        )
+
+    def rows(self) -> Iterator[StatsRow]:
+        for rows in (self.devices(), self.meters(), self.channels()):
+            yield from (row for row, _ in rows)
+        yield self.capture()
 
     def records(self) -> Iterator[Record]:
-        yield from self.devices()
-        yield from self.channels()
-        yield self.capture()
+        return (row.to_dict() for row in self.rows())
