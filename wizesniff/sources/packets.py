@@ -23,7 +23,7 @@ _MOST_TYPES_NAMED = 4
 @lru_cache(maxsize=16384)
 def _read_header(header: bytes) -> tuple[Radio, Framing, bool]:
     fields = reader(RadioHeader)(header)
-    radio = Radio._make(map(fields.__getitem__, Radio._fields))
+    radio = Radio._make(map(fields.get, Radio._fields))
     return radio, _FRAMINGS[fields["crc_absent"]], fields["time_absent"]
 
 
