@@ -9,8 +9,10 @@ from wizesniff.sources.iq.naming import BAND_CENTER_HZ, mhz
 
 LOWEST_RATE, HIGHEST_RATE = 19_200, 10_000_000
 CHANNEL_WIDTH_HZ = channel_hz(CHANNELS[1]) - channel_hz(CHANNELS[0])
-REACH_HZ = channel_hz(CHANNELS[-1]) - BAND_CENTER_HZ + CHANNEL_WIDTH_HZ
-"""How far to listen each side of the band's centre: room for a crystal 60 ppm and a meter 2 kHz off."""
+MOST_SHIFT_HZ = 150e-6 * BAND_CENTER_HZ + 2000
+"""How far from its channel a carrier may seem: a crystal 150 ppm off, and a meter 2 kHz."""
+REACH_HZ = channel_hz(CHANNELS[-1]) - BAND_CENTER_HZ + MOST_SHIFT_HZ
+"""How far to listen each side of the band's centre."""
 
 _HALF_SIGNAL_HZ = 4800
 
@@ -38,7 +40,7 @@ class Band:
         return [channel for channel in CHANNELS if self._holds(channel_hz(channel) - self.center_hz)]
 
     def corrected(self, ppm: float) -> "Band":
-        """A fast crystal raises the tuned frequency. Its effect on the rate is within a meter's own error."""
+        """A fast crystal raises the tuned frequency. The receiver follows its effect on the rate."""
         return Band(self.sample_rate, self.center_hz * (1 + ppm * 1e-6))
 
     def lanes_hz(self) -> list[float]:
@@ -46,7 +48,7 @@ class Band:
         middle = BAND_CENTER_HZ - self.center_hz
         steps = round(REACH_HZ / LANE_SPACING_HZ)
         lanes = [middle + step * LANE_SPACING_HZ for step in range(-steps, steps + 1)]
-        lanes += [-lane for lane in lanes if abs(-lane - middle) > REACH_HZ + 1]
+        lanes += [-lane for lane in lanes if abs(-lane - middle) > steps * LANE_SPACING_HZ + 1]
         return [lane for lane in lanes if abs(lane) < self.sample_rate / 2]
 
     def _holds(self, frequency_hz: float) -> bool:
