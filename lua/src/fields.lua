@@ -7,6 +7,7 @@ local fields = {}
 
 -- Looked up once: on an object, each look-up is a call into Wireshark.
 local add, referenced, set_generated = TreeItem.add, TreeItem.referenced, TreeItem.set_generated
+local set_hidden = TreeItem.set_hidden
 local range_of, place = Tvb.range, layout.place
 
 -- A registry collects what one protocol declares.
@@ -69,6 +70,7 @@ function fields.sorted(map)
 end
 
 function Registry:declare_problems(problems)
+    self.problem = self:field("problems", "Problem", "NONE")
     self.problem_code = self:field("problems.code", "Problem", "STRING")
     self.problem_text = self:field("problems.text", "Explanation", "STRING")
     self.problems = {}
@@ -78,6 +80,7 @@ function Registry:declare_problems(problems)
 end
 
 function Registry:add_problem(tree, code, words)
+    fields.add_hidden(tree, self.problem, code)
     local item = fields.add_generated(tree, self.problem_code, code)
     fields.add_generated(item, self.problem_text, words)
     item:add_proto_expert_info(self.problems[code], words)
@@ -103,6 +106,13 @@ end
 function fields.add_generated(tree, handle, value)
     if value ~= nil then
         return set_generated(add(tree, handle, value))
+    end
+end
+
+-- For filters and columns alone.
+function fields.add_hidden(tree, handle, value)
+    if referenced(tree, handle) then
+        set_hidden(add(tree, handle, value))
     end
 end
 

@@ -10,37 +10,22 @@ local registry = fields.registry("wize")
 tree.registry = registry
 
 local F = {}
-for _, each in ipairs({
-    { "kind", "Kind" },
-    { "message", "Message" },
-    { "device", "Device" },
-    { "raw", "Frame", "BYTES" },
-    { "checks", "Checks" },
-    { "radio", "Radio", "NONE" },
-    { "llc", "Link layer", "NONE" },
-    { "llc.corrected_bytes", "Bytes repaired", "UINT8" },
-    { "pres", "Presentation layer", "NONE" },
-    { "ciphertext", "Ciphered bytes", "BYTES" },
-    { "plaintext", "Plaintext", "BYTES" },
-    { "undecoded", "Undecoded bytes", "BYTES" },
-    { "app", "Application layer", "NONE" },
-    { "app.application", "Application" },
-    { "app.error_meaning", "Error" },
-    { "app.error_param_meaning", "Concerning" },
-    { "app.parameters.name", "Name" },
-    { "app.parameters.value", "Value" },
-    { "delay_s", "Delay", "DOUBLE" },
+for _, list in ipairs({
+    tables.DERIVED,
+    {
+        { "ciphertext", "Ciphered bytes", "BYTES" },
+        { "undecoded", "Undecoded bytes", "BYTES" },
+        { "app.parameters.number", "Number", "DOUBLE" },
+        { "app.readings.text", "Value", "STRING" },
+        { "delay_s", "Delay", "DOUBLE" },
+    },
 }) do
-    F[each[1]] = registry:field(each[1], each[2], each[3] or "STRING")
+    for _, each in ipairs(list) do
+        F[each[1]] = registry:field(each[1], each[2], each[3], nil, each[3] == "ABSOLUTE_TIME" and base.UTC or nil)
+    end
 end
 F.request_in = registry:field("request_in", "Answers frame", "FRAMENUM", frametype.REQUEST, base.NONE)
 F.response_in = registry:field("response_in", "Answered in frame", "FRAMENUM", frametype.RESPONSE, base.NONE)
-
--- Wireshark calls any value that has no name "Unknown", which an ordinary key is not.
-local key_names = tables.LAYERS.PresExchange.by_name.key_index.names
-for index = tables.IN_CLEAR + 1, tables.KCHG_INDEX - 1 do
-    key_names[index] = "Kenc"
-end
 
 for _, layer in fields.sorted(tables.LAYERS) do
     registry:declare_layer(layer)
@@ -81,6 +66,9 @@ local function add_parameter_value(node, item, source)
     local value = coding and coding.kind == "rssi" and string.format("%.1f", item.value) or tostring(item.value)
     local label = coding and coding.label ~= "" and coding.label or "Value"
     node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
+    if type(item.value) == "number" then
+        node:add(F["app.parameters.number"], value_range, item.value):set_hidden()
+    end
     if coding and coding.handle then
         fields.add_value(node, coding, value_range, item.value):set_hidden()
     end
@@ -172,7 +160,13 @@ function tree.add_radio(root, radio, source)
     node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
 end
 
-function tree.add_identity(root, frame)
+-- `time` is nil if the source gave none.
+function tree.add_identity(root, frame, number, time)
+    fields.add_hidden(root, F.number, number)
+    if time and root:referenced(F.time) then
+        local milliseconds = math.floor(time * 1000 + 0.5)
+        fields.add_hidden(root, F.time, NSTime.new(math.floor(milliseconds / 1000), milliseconds % 1000 * 1000000))
+    end
     add_generated(root, F.kind, frame.kind)
     add_generated(root, F.message, frame.message)
     add_generated(root, F.device, frame.device)

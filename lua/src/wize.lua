@@ -108,7 +108,7 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     local wanted = root:referenced(own_dissector)
     if wanted then
         root:append_text(", " .. (frame.message or frame.kind) .. (frame.device and ", " .. frame.device or ""))
-        tree.add_identity(root, frame)
+        tree.add_identity(root, frame, number, (not radio or radio.time_absent == 0) and pinfo.abs_ts)
         tree.add_links(root, capture.links, number)
     end
     tree.add_checks(root, frame, checks)

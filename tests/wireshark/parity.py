@@ -14,6 +14,7 @@ WIRESHARK_ONLY = (
         "radio.time_absent",
         "radio.crc_absent",
     ),
+    *("number", "time", "problems", "app.parameters.number"),
     *("request_in", "response_in", "delay_s"),
 )
 NOT_FROM_THE_L_FIELD = ("leading_bytes", "length_missing")

@@ -1,6 +1,8 @@
 """Describes Scapy layers and fields for the Lua runtime. Whatever that does not implement is an error here."""
 
+import re
 from collections.abc import Container, Mapping
+from functools import cache
 from itertools import groupby
 from string import Formatter
 from typing import Any
@@ -9,22 +11,20 @@ from dissectors.fields import BitsField, IntField
 from dissectors.layer import AnyField, Layer
 from dissectors.wize.capture import MeasureField
 from dissectors.wize.parameters import Parameter, ParameterId
+from wizesniff.decoding.field_catalog import Type, type_of, value_names
 from wizesniff.wireshark.literals import Code
+from wizesniff.wireshark.plugin import LUA_FOLDER
 
 Table = dict[str, Any]
 
-_TYPES = {
-    **dict.fromkeys(("int", "bits"), "INT"),
-    **dict.fromkeys(("rssi", "measure"), "DOUBLE"),
-    **dict.fromkeys(("bytes", "object", "counted_bytes"), "BYTES"),
-    **dict.fromkeys(("list", "item", "counted_list"), "NONE"),
-    **dict.fromkeys(
-        ("manufacturer", "serial", "time", "version", "modulation", "heard_modulation"), "STRING"
-    ),
-    **dict.fromkeys(("secret", "ascii", "text"), "STRING"),
-    **dict.fromkeys(("instance_list", "property_map", "currents", "timed_count"), "STRING"),
+WIRESHARK_TYPES: dict[Type, str] = {
+    "unsigned": "UINT32",
+    "real": "DOUBLE",
+    "text": "STRING",
+    "bytes": "BYTES",
+    "time": "ABSOLUTE_TIME",
+    "object": "NONE",
 }
-"""Wireshark's type for each kind that lua/src implements."""
 
 _PARAMETER_LISTS = {ParameterId: "parameter_ids", Parameter: "parameters"}
 """Their items' sizes and names come from the dictionary, so the runtime has a kind for each."""
@@ -51,17 +51,17 @@ class Layouts:
         }
 
     def field(self, field: AnyField, filter_name: str | None = None) -> Table:
-        if field.kind not in _TYPES:
+        if field.kind not in _kinds_in_lua():
             raise NotImplementedError(
                 f"the field {field.name} is of the kind {field.kind!r}, which Lua does not know; "
-                "add it to lua/src/kinds.lua and to wizesniff/wireshark/layouts.py"
+                "add it to lua/src/kinds.lua"
             )
         table: Table = {"name": field.name, "label": field.label, "kind": field.kind, "size": field.size}
         table |= {"filter": filter_name, "type": _type(field), "only": runs(field.only or None)}
         table["counted_by"] = getattr(field, "counted_by", None)
         if isinstance(field, IntField):
             table |= {"signed": field.signed or None, "hex": field.hex or None, "unit": field.unit or None}
-            table["names"] = self._shared(field.names)
+            table["names"] = self._shared(value_names(field))
         if isinstance(field, BitsField):
             table |= {"mask": field.mask, "shift": field.shift}
         if isinstance(field, MeasureField):
@@ -98,10 +98,16 @@ def runs(values: Container[int] | None) -> list[tuple[int, int]] | None:
 
 
 def _type(field: AnyField) -> str:
-    is_whole = _TYPES[field.kind] == "INT" or (isinstance(field, MeasureField) and field.scale == 1)
-    if is_whole and isinstance(field, IntField):
-        return f"{'INT' if field.signed else 'UINT'}{8 * field.size}"
-    return _TYPES[field.kind]
+    type = type_of(field)
+    if type in ("unsigned", "signed") and field.size:
+        return f"{'INT' if type == 'signed' else 'UINT'}{8 * field.size}"
+    return WIRESHARK_TYPES[type]
+
+
+@cache
+def _kinds_in_lua() -> set[str]:
+    source = "".join(path.read_text("utf-8") for path in (LUA_FOLDER / "src").glob("*.lua"))
+    return {*re.findall(r'(?:define\("|^kinds\.)(\w+)', source, re.MULTILINE), "list"}
 
 
 def reconcile(layers: list[Table]) -> None:

@@ -13,11 +13,12 @@ from dissectors.wize.message import FLOWS, Message
 from dissectors.wize.parameters import FIRST_VENDOR_ID, PARAMETERS
 from wizesniff import __version__
 from wizesniff.core import phy, spreadsheet
+from wizesniff.decoding.field_catalog import DERIVED
 from wizesniff.decoding.vendors import dictionary
 from wizesniff.decoding.wize.problems import TEXTS
 from wizesniff.security import keyring, keyrows
 from wizesniff.sinks.grades import CHECK_NAMES
-from wizesniff.wireshark.layouts import Layouts, Table, reconcile, runs
+from wizesniff.wireshark.layouts import WIRESHARK_TYPES, Layouts, Table, reconcile, runs
 
 _EXPERTS = {
     (
@@ -41,6 +42,7 @@ def wize_tables(layouts: Layouts) -> Table:
     return {
         "VERSION": __version__,
         **_layers(layouts),
+        "DERIVED": [(each.name, each.label, WIRESHARK_TYPES[each.type]) for each in DERIVED],
         **_constants(),
         **_file_rules(layouts),
         "PARAMETERS": {id: _parameter(layouts, id) for id in PARAMETERS},

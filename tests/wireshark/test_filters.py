@@ -1,0 +1,106 @@
+"""One expression picks the same frames in wizesniff and in tshark."""
+
+import random
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import wizesniff
+from tests.support import FRAMES_KEYS
+from tests.wireshark.expressions import Expressions
+from tests.wireshark.harness import VECTOR_FRAMES, mutations, run_tshark, write_capture
+from tests.wireshark.parity import NOT_FROM_THE_L_FIELD
+from wizesniff.core.events import Radio, RawFrame
+from wizesniff.decoding.field_catalog import wize_fields
+from wizesniff.pipeline.display_filter import compile_filter
+
+pytestmark = pytest.mark.usefixtures("usable_tshark")
+
+
+def assert_same_picks(capture, frames, expressions, **preferences):
+    """Returns how many of the expressions tell some frames from others."""
+    listed = capture.with_name("filters.txt")
+    listed.write_text("".join(each + "\n" for each in expressions), "utf-8")
+    script = ("-X", f"lua_script:{Path(__file__).with_name('picks.lua')}", "-X", f"lua_script1:{listed}")
+    rows = run_tshark("-q", "-r", capture, *script, **preferences).splitlines()
+    differing, telling = {}, 0
+    for expression, row in zip(expressions, rows, strict=True):
+        passes = compile_filter(expression)
+        ours = {str(frame.number) for frame in frames if passes(frame)}
+        telling += 0 < len(ours) < len(frames)
+        if ours != set(row.split()):
+            differing[expression] = sorted(ours ^ set(row.split()))[-3:]
+    assert not differing, sorted(differing.items(), key=lambda each: len(each[0]))[:10]
+    return telling
+
+
+def heard_variously(rng, frames):
+    for number, frame in enumerate(frames):
+        level = rng.choice((None, -60 - rng.randrange(200) / 4))
+        radio = Radio(
+            rng.choice((None, 100, 120)),
+            rng.choice((None, "WM2400", "WM6400")),
+            level,
+            rng.choice((None, -900, 0)),
+        )
+        time = rng.choice((None, 1.77e9 + number * 7000.1234, 1.77e9 + number))
+        yield replace(frame, time=time, radio=radio._replace(receiver=rng.choice((None, "roof", "Dach ü"))))
+
+
+@pytest.mark.parametrize(("seed", "show_keys"), [(1, False), (2, True)])
+def test_random_filters(tmp_path, seed, show_keys):
+    rng = random.Random(seed)
+    heard = [*map(RawFrame, VECTOR_FRAMES), *mutations(seed, 80)]
+    heard = [
+        each
+        for each in heard
+        if each.data
+        and not set(NOT_FROM_THE_L_FIELD) & set(dict(wizesniff.decode(each.data, FRAMES_KEYS).problems))
+    ]
+    capture = write_capture(tmp_path / "c.pcapng", heard_variously(rng, heard))
+    frames = list(wizesniff.read(capture, FRAMES_KEYS, show_keys=show_keys))
+    fields = [
+        each
+        for each in wize_fields().values()
+        if not each.name.startswith(("radio.heard_by", "app.readings", "meter"))
+    ]
+    maker = Expressions(rng, fields, frames, "wize.")
+    expressions = [f"wize.{each.name}" for each in fields]
+    expressions += [maker.test(each) for each in fields for _ in range(12 if maker.seen[each.name] else 1)]
+    expressions += [maker.expression() for _ in range(300)]
+    telling = assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys)
+    assert telling > len(expressions) / 2
+
+
+def test_filters_that_people_write(tmp_path):
+    capture = write_capture(tmp_path / "c.pcapng", VECTOR_FRAMES)
+    expressions = [
+        "wize && frame.number <= 3",
+        'wize.checks == "verified"',
+        "wize.message == DATA || wize.message == INSTPING && wize.pres.counter == 999",
+        'not wize.message == "DATA" and wize.pres.counter > 7',
+        r'wize.message matches r"^\w+_read"',
+        r'wize.message == "\x44A\124\u0041"',
+        "wize.app.parameters.id != 8",
+        "!(wize.app.parameters.id == 8)",
+        "wize.app.parameters.value == 100",
+        "wize.app.parameters.value > 100",
+        "wize.app.parameters.number > 99",
+        "wize.parameter.rf_uplink_channel == 100",
+        "wize.pres.counter in {1..7}",
+        "wize.pres.counter > wize.pres.network_id",
+        "wize.app.rssi_dbm in {-90.5..-80.5}",
+        'wize.pres.key_index == "Kenc"',
+        "wize.llc.c_field == DATA",
+        'wize.pres.app_id == "APP-GAS"',
+        'wize.llc.device_type == "GAS"',
+        "wize.plaintext[0] == 10",
+        "wize.plaintext[0] == 0x10",
+        "wize.plaintext[0:2] == 1000",
+        'wize.plaintext contains "xxxx"',
+        'wize.app.key contains "xx"',
+        "wize.problems",
+    ]
+    frames = list(wizesniff.read(capture, FRAMES_KEYS))
+    assert assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS) == len(expressions)

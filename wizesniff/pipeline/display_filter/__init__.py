@@ -1,0 +1,16 @@
+"""Wireshark's display filters, over the record's fields."""
+
+from collections.abc import Callable
+
+from wizesniff.core.frame import Frame
+
+
+def compile_filter(expression: str, warn: Callable[[str], None] | None = None) -> Callable[[Frame], bool]:
+    """Raises WizesniffError with the place of a mistake. An empty expression passes every frame.
+
+    `warn` is told of each part that is valid, in Wireshark too, but may not mean what it seems to.
+    """
+    # Here, so that a run with no filter does not load the parser.
+    from wizesniff.pipeline.display_filter.compiler import Compiler
+
+    return Compiler(expression, warn).compile()
