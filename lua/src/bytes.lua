@@ -47,12 +47,12 @@ function bytes.xor(data, mask)
     return char(table.unpack(result))
 end
 
--- `span` is { start, stop }, or nil for none.
-function bytes.masked(data, span)
-    if not span then
-        return data
+-- `spans` is a list of { start, stop }, or nil for none.
+function bytes.masked(data, spans)
+    for _, span in ipairs(spans or {}) do
+        data = data:sub(1, span[1]) .. bytes.FILL:rep(span[2] - span[1]) .. data:sub(span[2] + 1)
     end
-    return data:sub(1, span[1]) .. bytes.FILL:rep(span[2] - span[1]) .. data:sub(span[2] + 1)
+    return data
 end
 
 return bytes

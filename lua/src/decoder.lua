@@ -4,11 +4,12 @@
 --   llc_layer, pres_layer, app_layer   the layouts
 --   mended                             the bytes that those describe, where they are not `raw`
 --   pres_start, pres_stop              where the presentation layer lies in them
---   raw_key, plaintext_key             the span of a key in `raw` and in `plaintext`
+--   raw_keys, plaintext_keys           the spans of keys in `raw` and in `plaintext`
 local tables = require("tables")
 local aes = require("aes")
 local bytes = require("bytes")
 local crc = require("crc")
+local data_message = require("data")
 local exchange = require("exchange")
 local exposure = require("exposure")
 local framing = require("framing")
@@ -21,7 +22,6 @@ local decoder = {}
 
 local LAYERS, FLOWS = tables.LAYERS, tables.FLOWS
 local HEADER_SIZE, CRC_SIZE, FIRST_BLOCK = tables.HEADER_SIZE, tables.CRC_SIZE, tables.FIRST_BLOCK
-local OPENWIZE_INSTALL_APP = 0x02
 
 local function set_llc(frame, layer, llc)
     frame.llc_layer, frame.llc, frame.device = layer, llc, llc.serial and exchange.device(llc)
@@ -53,6 +53,7 @@ local function check_klog(frame, sent, ring)
     local key = aes.key_that_signed(keys, signed, bytes.from_hex(frame.pres.hash_klog))
     frame.checks.klog = key and "ok" or keys[1] and "bad" or "no_key"
     if key then
+        ring:prove("klog", frame.llc.download_id, key)
         -- Id | block | 6 zeros
         local nonce = layout.wire(id, sent, 0, #sent) .. layout.wire(pres.by_name.block, sent, start, stop)
         local message = bytes.slice(sent, start + pres.size - pres.trailer, message_stop)
@@ -79,11 +80,10 @@ local function read_download(frame, ring)
     frame.llc.corrected_bytes = differences(sent:sub(2), raw:sub(2))
     frame.checks.crc = crc.ends_in_crc(sent:sub(1, -tables.PARITY_SIZE - 1)) and "ok" or "bad"
     frame.checks.rs = not code_word and "failed" or frame.llc.corrected_bytes > 0 and "corrected" or "ok"
+    if frame.checks.crc == "ok" then
+        messages.check_ranges(frame, frame.pres_layer, frame.pres, sent, frame.pres_start)
+    end
     check_klog(frame, sent, ring)
-end
-
-local function is_install(flow)
-    return flow == "INSTPING" or flow == "INSTPONG"
 end
 
 local function note_departures(frame, flow)
@@ -100,8 +100,10 @@ local function note_departures(frame, flow)
     if pres.reserved == 1 then
         problem(frame, "reserved_bit")
     end
-    if is_install(flow) and pres.key_index ~= tables.IN_CLEAR then
+    if (flow == "INSTPING" or flow == "INSTPONG") and pres.key_index ~= tables.IN_CLEAR then
         problem(frame, "install_ciphered", { key_index = pres.key_index })
+    elseif flow == "DATA" and pres.key_index == tables.KCHG_INDEX then
+        problem(frame, "kchg_misused")
     end
 end
 
@@ -134,13 +136,20 @@ local function read_exchange(frame, body, layer, session)
     if damaged or not flow then
         exposure.withhold_from_odd_exchange(frame, sent, key)
     end
-    if frame.plaintext and flow and not frame.plaintext_key then
+    if not (frame.plaintext and flow) or frame.plaintext_keys then
+        return
+    elseif exposure.is_stray_key_command(flow, frame.plaintext) then
+        frame.plaintext_keys = { { 1, #frame.plaintext } }
+        problem(frame, "key_withheld")
+    elseif flow == "DATA" then
+        data_message.read(frame, session)
+    else
         messages.read(frame, flow, session)
-        if is_install(flow) and frame.pres.app_id == OPENWIZE_INSTALL_APP then
-            problem(frame, "install_app_id")
-        end
-        if in_clear and frame.plaintext_key then
-            frame.raw_key = { start + frame.plaintext_key[1], start + frame.plaintext_key[2] }
+    end
+    if in_clear and frame.plaintext_keys then
+        frame.raw_keys = {}
+        for index, span in ipairs(frame.plaintext_keys) do
+            frame.raw_keys[index] = { start + span[1], start + span[2] }
         end
     end
 end
@@ -195,12 +204,12 @@ end
 
 -- What the frames of one capture share.
 function decoder.session(ring, dictionary)
-    return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {} }
+    return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {}, offers = {} }
 end
 
 -- Frames must have their first visit in order. Later visits, in any order, give the same record.
 function decoder.decode(session, data, crc_absent, number, first_visit)
-    session.ring.number, session.first_visit = number, first_visit
+    session.ring.number, session.ring.first_visit = number, first_visit
     local frame = { raw = data, checks = {}, problems = {} }
     if not framing.settle(frame, crc_absent, session.ring) then
         read_malformed(frame)

@@ -88,7 +88,12 @@ end
 function exchange.check_hashes(body, layer, device, pres, ring, checks)
     local keys = ring:numbered("kmac", pres.network_id)
     local failure = (not keys[1] or ring:may_lack_kmac(pres.network_id)) and "no_key" or "bad"
-    checks.kmac = key_that_made("hash_kmac", keys, layer, body, pres.version) and "ok" or failure
+    keys = ring:with_unfiled(keys, device)
+    local kmac = key_that_made("hash_kmac", keys, layer, body, pres.version)
+    checks.kmac = kmac and "ok" or failure
+    if kmac then
+        ring:kmac_verified(pres.network_id, device, kmac)
+    end
     if not pres.hash_kenc then
         return nil
     elseif pres.key_index ~= tables.IN_CLEAR then

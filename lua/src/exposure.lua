@@ -1,6 +1,7 @@
 -- Finds keys that lie open in frames too damaged or odd to decode, so that they are masked all the same.
 local tables = require("tables")
 local exchange = require("exchange")
+local layout = require("layout")
 local problem = require("problems")
 
 local exposure = {}
@@ -41,7 +42,7 @@ function exposure.withhold(frame, may_start_anywhere)
     end
     start = start or has_size_and_one_sign(data) and ID_AT + 1
     if start and start < #data then
-        frame.raw_key = { start, math.min(start + LONGEST, #data) }
+        frame.raw_keys = { { start, math.min(start + LONGEST, #data) } }
         problem(frame, "key_withheld")
     end
 end
@@ -52,14 +53,36 @@ function exposure.withhold_from_odd_exchange(frame, sent, trusted)
     if not trusted or (in_clear and frame.flow ~= "COMMAND") then
         exposure.withhold(frame)
     end
-    local open_key = in_clear and frame.raw_key
+    local open_key = in_clear and frame.raw_keys
     if open_key and not exchange.a_hash_is_ok(frame.checks) and not tables.KEY_MESSAGE_SIZES[#sent] then
         -- Cut or shifted: what we took for hashes and CRC may be key bytes.
         frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
         frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
     elseif data and data ~= "" and (open_key or (not frame.flow and KEY_COMMANDS[data:byte()])) then
-        frame.plaintext_key = { 1, #data }
+        frame.plaintext_keys = { { 1, #data } }
     end
+end
+
+local function is_plausible(layer, message)
+    for _, name in ipairs(layout.out_of_range(layer, message, 0)) do
+        if tables.TELLING_FIELDS[name] then
+            return false
+        end
+    end
+    return true
+end
+
+-- Whether a message under the C-field of DATA, INSTPING or INSTPONG looks like WRITEKEY or ANNDOWNLOAD.
+function exposure.is_stray_key_command(flow, message)
+    if not KEY_COMMANDS[message:byte()] or #message < tables.SHORTEST_WITH_KEY then
+        return false
+    end
+    for _, name in ipairs(tables.KEY_MESSAGES) do
+        if layout.fits(tables.LAYERS[name], message) and is_plausible(tables.LAYERS[name], message) then
+            return flow ~= "COMMAND" and flow ~= "RESPONSE"
+        end
+    end
+    return flow == "INSTPING" or flow == "INSTPONG"
 end
 
 return exposure

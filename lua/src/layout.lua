@@ -55,6 +55,30 @@ function layout.within(runs, value)
     return false
 end
 
+-- Whether a message has a layer's size, and the values that select it.
+function layout.fits(layer, data)
+    if #data < layer.shortest or (#data > layer.size and layer.fields[#layer.fields].size) then
+        return false
+    end
+    for _, field in ipairs(layer.fields) do
+        if field.only and not layout.within(field.only, data:byte(field.offset + 1)) then
+            return false
+        end
+    end
+    return true
+end
+
+-- The names of the fields whose values the specification does not allow.
+function layout.out_of_range(layer, data, start)
+    local names = {}
+    for _, field in ipairs(layer.fields) do
+        if field.allowed and not layout.within(field.allowed, bytes.integer(data, start + field.offset, field.size)) then
+            names[#names + 1] = field.name
+        end
+    end
+    return names
+end
+
 -- An item is a record that also knows its `start`, `stop` and `words`.
 local function read_item(field, data, start)
     local stop = start + field.item.size

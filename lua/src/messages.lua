@@ -1,31 +1,19 @@
--- Reads application bytes, notes their departures, and learns the keys that they hand over.
+-- Reads application bytes, notes their departures, and masks the keys that they hand over.
 local tables = require("tables")
 local bytes = require("bytes")
 local layout = require("layout")
+local learning = require("learning")
 local problem = require("problems")
 local text = require("text")
 
 local messages = {}
 
 local LAYERS, COMMANDS = tables.LAYERS, tables.COMMANDS
-local WITHOUT_LAYOUT = { [LAYERS.Command] = true, [LAYERS.Response] = true, [LAYERS.CommandKeyMisfit] = true }
-local KEY_SIZE = 16
-
-local function fits(layer, data)
-    if #data < layer.size or (#data > layer.size and layer.fields[#layer.fields].size) then
-        return false
-    end
-    for _, field in ipairs(layer.fields) do
-        if field.only and not layout.within(field.only, data:byte(field.offset + 1)) then
-            return false
-        end
-    end
-    return true
-end
+local OPENWIZE_INSTALL_APP = 0x02
 
 local function layer_of(flow, data)
     for _, name in ipairs(tables.MESSAGES[flow]) do
-        if fits(LAYERS[name], data) then
+        if layout.fits(LAYERS[name], data) then
             return LAYERS[name]
         end
     end
@@ -46,7 +34,7 @@ end
 local function explain_error(app)
     local unlisted = app.error_code == tables.UNSUPPORTED and tables.UNSUPPORTED_ERROR or tables.RESERVED_ERROR
     local known, param = (tables.ERRORS[app.command_id] or {})[app.error_code] or unlisted, app.error_param
-    app.error_meaning = known.meaning
+    app.error_meaning = app.error_code == 0 and tables.NO_ERROR or known.meaning
     if param then
         local name = tables.PARAMETERS[param] and tables.PARAMETERS[param].name or string.format("0x%02X", param)
         local signed = bytes.integer(string.char(param), 0, 1, true)
@@ -74,69 +62,74 @@ end
 
 -- The last id of the READPARAMETERS that a response answers: its value runs to the end, whatever its size.
 local function last_id_asked(frame, session)
-    if session.first_visit then
+    if session.ring.first_visit then
         local asked = session.open_reads[frame.device]
         session.last_ids[session.ring.number] = asked and asked.counter == frame.pres.counter and asked.id or nil
     end
     return session.last_ids[session.ring.number]
 end
 
-local function learn(frame, ring)
-    local app, network = frame.app, frame.pres.network_id
-    if app.klog then
-        ring:learn("klog", app.download_id, bytes.from_hex(app.klog))
-    elseif app.key and app.key_id == tables.KMAC then
-        if frame.checks.kmac == "no_key" then
-            ring:kmac_is_unknown(network)
-        end
-        local new_network = network and app.new_index ~= 0 and app.new_index or network
-        ring:learn("kmac", new_network, bytes.from_hex(app.key):sub(1, KEY_SIZE))
+function messages.check_ranges(frame, layer, record, data, start)
+    local names = layout.out_of_range(layer, data, start)
+    if (record.block_interval_s or math.huge) < (tables.SHORTEST_BLOCK_INTERVAL_S[record.modulation] or 1) then
+        names[#names + 1] = "block_interval_s"
+    end
+    for _, name in ipairs(names) do
+        problem(frame, "value_range", { name = name, value = record[name] })
     end
 end
 
-local function read_key_command(frame, session)
-    if frame.pres.key_index ~= tables.KCHG_INDEX then
-        problem(frame, "kchg_not_used", { key_index = frame.pres.key_index })
+local function read_administration(frame, layer, session)
+    local data, key_index = frame.plaintext, frame.pres.key_index
+    local carries_key = tables.KEY_COMMANDS[data:byte()]
+    if key_index == tables.KCHG_INDEX and not carries_key then
+        problem(frame, "kchg_misused")
+    elseif frame.flow == "COMMAND" and key_index ~= tables.KCHG_INDEX and carries_key then
+        problem(frame, "kchg_not_used", { key_index = key_index })
     end
-    if frame.checks.kenc == "ok" and session.first_visit then
-        learn(frame, session.ring)
-    end
-    for _, field in ipairs(frame.app_layer.fields) do
-        local start, size = layout.place(field, 0, #frame.plaintext)
-        if field.kind == "secret" and size > 0 then
-            frame.plaintext_key = { start, start + size }
-        end
-    end
-end
-
-function messages.read(frame, flow, session)
-    local data = frame.plaintext
-    local layer = layer_of(flow, data)
-    frame.message = name_of(flow, data)
-    if not layer or (WITHOUT_LAYOUT[layer] and COMMANDS[data:byte()]) then
-        problem(frame, "message_length", { size = #data, message = frame.message })
-    elseif WITHOUT_LAYOUT[layer] then
-        problem(frame, "unknown_command", { id = string.format("%02X", data:byte()) })
-    end
-    if not layer then
-        return
-    end
-    frame.app_layer, frame.app = layer, layout.read(layer, data, 0, #data, session.dictionary)
-    if layer.departure then
-        problem(frame, layer.departure)
+    if session.ring.first_visit then
+        learning[frame.flow](frame, session)
     end
     if layer.is_error then
         explain_error(frame.app)
-    elseif flow == "DATA" then
-        frame.app.application = tables.APPLICATIONS[frame.pres.app_id]
-    elseif layer == LAYERS.CommandReadParameters and session.first_visit then
+    elseif layer == LAYERS.CommandReadParameters and session.ring.first_visit then
         session.open_reads[frame.device] = { counter = frame.pres.counter, id = data:byte(-1) }
     elseif layer == LAYERS.CommandWriteParameters then
         check_parameters(frame)
     elseif layer == LAYERS.ResponseReadParameters then
         check_parameters(frame, last_id_asked(frame, session))
-    elseif flow == "COMMAND" and tables.KEY_COMMANDS[data:byte()] then
-        read_key_command(frame, session)
+    end
+    for _, field in ipairs(layer.fields) do
+        local start, size = layout.place(field, 0, #data)
+        if field.kind == "secret" and size > 0 then
+            frame.plaintext_keys = { { start, start + size } }
+        end
+    end
+end
+
+-- For every flow but DATA and DOWNLOAD, whose bytes have no common layout.
+function messages.read(frame, flow, session)
+    local data = frame.plaintext
+    local layer = layer_of(flow, data)
+    frame.message = name_of(flow, data)
+    if not layer or (layer.is_fallback and COMMANDS[data:byte()]) then
+        problem(frame, "message_length", { size = #data, message = frame.message })
+    elseif layer.is_fallback then
+        problem(frame, "unknown_command", { id = string.format("%02X", data:byte()) })
+    end
+    local is_install = flow == "INSTPING" or flow == "INSTPONG"
+    if layer then
+        frame.app_layer, frame.app = layer, layout.read(layer, data, 0, #data, session.dictionary)
+        if layer.departure then
+            problem(frame, layer.departure)
+        end
+        messages.check_ranges(frame, layer, frame.app, data, 0)
+        if not is_install then
+            read_administration(frame, layer, session)
+        end
+    end
+    if is_install and frame.pres.app_id == OPENWIZE_INSTALL_APP then
+        problem(frame, "install_app_id")
     end
 end
 

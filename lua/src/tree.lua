@@ -115,15 +115,15 @@ end
 
 -- Gives a tab to all bytes that are not as captured. `source` holds those that are, and `data` is their copy.
 function tree.open_tabs(frame, source, data, show_keys)
-    local raw, raw_key, tabs = frame.raw, not show_keys and frame.raw_key, {}
+    local raw, raw_keys, tabs = frame.raw, not show_keys and frame.raw_keys, {}
     tabs.raw = raw == data:sub(1, #raw) and source or fields.new_source("Frame as on air", raw)
-    tabs.masked = raw_key and fields.new_source("Masked frame", bytes.masked(raw, raw_key))
+    tabs.masked = raw_keys and fields.new_source("Masked frame", bytes.masked(raw, raw_keys))
     tabs.mended = frame.mended
         and fields.new_source(frame.kind == "download" and "Repaired frame" or "Without inner CRC", frame.mended)
     if frame.plaintext and frame.plaintext ~= "" then
-        local key, is_ciphered = not show_keys and frame.plaintext_key, frame.pres.key_index ~= tables.IN_CLEAR
-        tabs.message = (key or is_ciphered)
-            and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, key))
+        local keys, is_ciphered = not show_keys and frame.plaintext_keys, frame.pres.key_index ~= tables.IN_CLEAR
+        tabs.message = (keys or is_ciphered)
+            and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, keys))
     end
     return tabs
 end

@@ -239,7 +239,7 @@ def _reader(name: str, repeats: bool) -> Reader:
         section = attrgetter(top)
     elif top == "problems":
         section = lambda frame: [each._asdict() for each in frame.problems]  # noqa: E731
-    elif top == "radio" and len(path) == 1 and path[0] in Radio._fields and not repeats:
+    elif top == "radio" and len(path) == 1 and not repeats:
         section = attrgetter(f"radio.{path.pop()}")
     if repeats or len(path) > 1:
         return lambda frame: _walk(section(frame), path)

@@ -62,6 +62,7 @@ class Layouts:
         if isinstance(field, IntField):
             table |= {"signed": field.signed or None, "hex": field.hex or None, "unit": field.unit or None}
             table["names"] = self._shared(value_names(field))
+            table["allowed"] = runs(field.allowed)
         if isinstance(field, BitsField):
             table |= {"mask": field.mask, "shift": field.shift}
         if isinstance(field, MeasureField):
@@ -90,6 +91,8 @@ def runs(values: Container[int] | None) -> list[tuple[int, int]] | None:
     """The first and last of each run of allowed values."""
     if values is None:
         return None
+    if isinstance(values, range) and values.step == 1:
+        return [(values[0], values[-1])]
     numbers = values if isinstance(values, range) else [byte for byte in range(256) if byte in values]
     groups = (
         [number for _, number in group] for _, group in groupby(enumerate(numbers), lambda x: x[1] - x[0])

@@ -7,7 +7,7 @@ from dissectors.layer import Layer
 from dissectors.wize import capture, commands, crc, llc, pres, reed_solomon, responses
 from dissectors.wize.application import MESSAGES
 from dissectors.wize.data import APPLICATIONS
-from dissectors.wize.exposure import KEY_MESSAGE_SIZES
+from dissectors.wize.exposure import KEY_MESSAGE_SIZES, KEY_MESSAGES, TELLING_FIELDS
 from dissectors.wize.fields import WIZE_EPOCH
 from dissectors.wize.message import FLOWS, Message
 from dissectors.wize.parameters import FIRST_VENDOR_ID, PARAMETERS
@@ -15,10 +15,12 @@ from wizesniff import __version__
 from wizesniff.core import phy, spreadsheet
 from wizesniff.decoding.field_catalog import DERIVED
 from wizesniff.decoding.vendors import dictionary
+from wizesniff.decoding.wize.messages import WITHOUT_LAYOUT
 from wizesniff.decoding.wize.problems import TEXTS
-from wizesniff.security import keyring, keyrows
+from wizesniff.security import keyring, keyrows, learned
 from wizesniff.sinks.grades import CHECK_NAMES
 from wizesniff.wireshark.layouts import WIRESHARK_TYPES, Layouts, Table, reconcile, runs
+from wizesniff.wireshark.rights import rights
 
 _EXPERTS = {
     (
@@ -27,15 +29,15 @@ _EXPERTS = {
     ): "cut_short too_short length_mismatch unknown_version message_length parameter_cut",
     ("CHECKSUM", "ERROR"): "beyond_repair",
     ("CHECKSUM", "WARN"): "crc_bad crc_bad_hash_ok c_field_damaged length_damaged",
-    ("SECURITY", "WARN"): "kchg_not_used key_withheld",
+    ("SECURITY", "WARN"): "kchg_not_used kchg_misused key_withheld",
     (
         "PROTOCOL",
         "WARN",
-    ): "too_long two_crc_blocks unknown_c_field install_ciphered unknown_command parameter_range",
+    ): "too_long two_crc_blocks unknown_c_field install_ciphered unknown_command parameter_range value_range",
 }
 """Wireshark's group and severity by problem code. Any other problem is a note."""
 
-_EXPLAINED_IN_LUA = (responses.ResponseError, responses.ResponseCmdError)
+_EXPLAINED_IN_LUA = (responses.ResponseError, responses.ResponseCmdError, responses.ResponseMisfit)
 
 
 def wize_tables(layouts: Layouts) -> Table:
@@ -83,9 +85,11 @@ def _layer(layouts: Layouts, layer: type[Layer]) -> Table:
     explainer = next(each for each in layer.__mro__ if "explain" in vars(each))
     if explainer not in (Layer, *_EXPLAINED_IN_LUA):
         raise NotImplementedError(f"{layer.__name__}.explain has no counterpart in lua/src/messages.lua")
-    departure = layer.departure[0] if issubclass(layer, Message) and layer.departure else None
     table = layouts.layer(layer, f"{layer.section}.")
-    return table | {"departure": departure, "is_error": explainer is not Layer or None}
+    if issubclass(layer, Message):
+        table["departure"] = layer.departure and layer.departure[0]
+        table["shortest"] = max(layer.shortest, layer.fixed_size())
+    return table | {"is_error": explainer is not Layer or None, "is_fallback": layer in WITHOUT_LAYOUT or None}
 
 
 def _parameter(layouts: Layouts, id: int) -> Table:
@@ -118,13 +122,17 @@ def _constants() -> Table:
         **_members(llc, "HEADER_SIZE MAX_EXCHANGE_LENGTH DOWNLOAD_LENGTH DOWNLOAD_SIZE"),
         **_members(pres, "CI_WIZE CI_EARLY IN_CLEAR KCHG_INDEX"),
         **_members(reed_solomon, "PARITY_SIZE CODE_SIZE FIELD_POLYNOMIAL"),
-        **_members(commands, "KMAC COMMANDS"),
-        **_members(responses, "UNSUPPORTED"),
+        **_members(commands, "KMAC COMMANDS SHORTEST_WITH_KEY SHORTEST_BLOCK_INTERVAL_S"),
+        **_members(responses, "UNSUPPORTED NO_ERROR"),
         "WIZE_EPOCH": WIZE_EPOCH,
         "FLOWS": FLOWS,
         "APPLICATIONS": APPLICATIONS,
         "CHECK_NAMES": CHECK_NAMES,
         "KEY_COMMANDS": set(commands.KEY_COMMANDS),
+        "KEY_MESSAGES": [each.__name__ for each in KEY_MESSAGES],
+        "TELLING_FIELDS": TELLING_FIELDS,
+        "RIGHTS": rights(),
+        "STANDINGS": {each.name: each.value for each in learned.Standing},
         "KEY_MESSAGE_SIZES": KEY_MESSAGE_SIZES,
         "LONGEST_KEY_MESSAGE": max(KEY_MESSAGE_SIZES),
     }
@@ -142,7 +150,8 @@ def _file_rules(layouts: Layouts) -> Table:
     types |= {name: layouts.field(make(name, "")) for name, make in dictionary.FIXED_TYPES.items()}
     return {
         **_members(spreadsheet, "MAX_TABLE_BYTES"),
-        **_members(keyring, "MAX_KEYS_PER_ID MAX_LEARNED_PER_ID"),
+        **_members(keyring, "MAX_KEYS_PER_ID"),
+        **_members(learned, "MAX_LEARNED_PER_ID"),
         **_members(dictionary, "MAX_VALUE_SIZE MAX_INTEGER_SIZE"),
         "ANY": keyrows.ANY,
         "KEY_KINDS": keyrows.KINDS,
