@@ -30,7 +30,9 @@ class _Exchange:
 def rights() -> dict[str, set[str]]:
     """For each right, the frames that have it: "CRC Kmac Kenc cipher", as in "ok ok no_key kenc"."""
     frames = {
-        f"{crc} {kmac} {kenc} {cipher}": _Exchange({"crc": crc, "kmac": kmac, "kenc": kenc}, {"key_index": index})
+        f"{crc} {kmac} {kenc} {cipher}": _Exchange(
+            {"crc": crc, "kmac": kmac, "kenc": kenc}, {"key_index": index}
+        )
         for crc, kmac, kenc, (cipher, index) in product(
             ("ok", "bad", "absent"), _HASH_RESULTS, _HASH_RESULTS, _CIPHERS.items()
         )

@@ -89,7 +89,10 @@ def _layer(layouts: Layouts, layer: type[Layer]) -> Table:
     if issubclass(layer, Message):
         table["departure"] = layer.departure and layer.departure[0]
         table["shortest"] = max(layer.shortest, layer.fixed_size())
-    return table | {"is_error": explainer is not Layer or None, "is_fallback": layer in WITHOUT_LAYOUT or None}
+    return table | {
+        "is_error": explainer is not Layer or None,
+        "is_fallback": layer in WITHOUT_LAYOUT or None,
+    }
 
 
 def _parameter(layouts: Layouts, id: int) -> Table:
