@@ -72,7 +72,8 @@ end
 function layout.out_of_range(layer, data, start)
     local names = {}
     for _, field in ipairs(layer.fields) do
-        if field.allowed and not layout.within(field.allowed, bytes.integer(data, start + field.offset, field.size)) then
+        local value = field.allowed and bytes.integer(data, start + field.offset, field.size)
+        if value and not layout.within(field.allowed, value) then
             names[#names + 1] = field.name
         end
     end

@@ -5,7 +5,7 @@ import pytest
 import wizesniff
 from dissectors.wize.crc import FIRST_BLOCK, with_crc
 from dissectors.wize.parameters import PARAMETERS
-from tests.support import BENCH_KEYS, CASES, FRAMES_KEYS, cases, public
+from tests.support import BENCH_KEYS, CASES, FRAMES_KEYS, VECTORS, cases, public, shared
 from tests.wireshark.harness import (
     VECTOR_FRAMES,
     bench_frames,
@@ -36,6 +36,30 @@ def test_vectors(tmp_path, keys, show_keys):
 def test_bench_with_keys_that_are_only_in_the_traffic(tmp_path):
     frames = assert_same_fields(write_capture(tmp_path / "c.pcapng", bench_frames()), BENCH_KEYS)
     assert [frame.checks["klog"] for frame in frames[-7:]] == ["ok"] * 7
+
+
+def heard_in(log, folder):
+    (folder / "log.txt").write_text(log)
+    return [frame.as_heard() for frame in wizesniff.read(folder / "log.txt")]
+
+
+@pytest.mark.parametrize("name", cases(VECTORS / "keys-and-images.jsonl"))
+def test_cases_of_keys_that_must_or_must_not_be_learned(tmp_path, name):
+    case, keys = cases(VECTORS / "keys-and-images.jsonl")[name], tmp_path / "keys.csv"
+    keys.write_text(case["keys"])
+    assert assert_same_fields(write_capture(tmp_path / "c.pcapng", heard_in(case["log"], tmp_path)), keys)
+
+
+def test_openwize(tmp_path):
+    folder = shared("cases/openwize")
+    log = "".join(path.read_text() for path in sorted(folder.glob("*.txt")))
+    log += "".join(case["hex"] + "\n" for case in cases(folder / "frames.jsonl").values())
+    frames = assert_same_fields(
+        write_capture(tmp_path / "c.pcapng", heard_in(log, tmp_path)), folder / "keys.csv"
+    )
+    responses = [frame for frame in frames if frame.llc["c_field"] == 0x08 and frame.plaintext]
+    assert len(responses) > 20
+    assert all("error_code" in frame.app for frame in responses)
 
 
 def test_frames_that_others_published(tmp_path):

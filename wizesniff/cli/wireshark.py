@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from wizesniff.core.errors import file_error
+from wizesniff.core.existing_files import refuse_to_replace
 from wizesniff.core.text import printable
 from wizesniff.wireshark import installer, profile
 from wizesniff.wireshark.folders import user_folders
@@ -72,6 +73,7 @@ def _export(args: argparse.Namespace) -> None:
     if args.output == Path("-"):
         sys.stdout.buffer.write(source)
         return
+    refuse_to_replace(args.output)
     try:
         args.output.write_bytes(source)
     except OSError as error:

@@ -110,7 +110,7 @@ def _type(field: AnyField) -> str:
 @cache
 def _kinds_in_lua() -> set[str]:
     source = "".join(path.read_text("utf-8") for path in (LUA_FOLDER / "src").glob("*.lua"))
-    return {*re.findall(r'(?:define\("|^kinds\.)(\w+)', source, re.MULTILINE), "list"}
+    return {*re.findall(r'(?:define\("|^kinds\.(?!define))(\w+)', source, re.MULTILINE), "list"}
 
 
 def reconcile(layers: list[Table]) -> None:
