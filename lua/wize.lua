@@ -17,7 +17,11 @@ local names = {
         [7] = "water", [8] = "heat cost allocator", [21] = "hot water", [22] = "cold water", [33] = "valve",
     },
     { [32] = "Wize" },
-    { [0] = "in clear", [15] = "Kchg" },
+    {
+        [0] = "in clear", [1] = "Kenc", [2] = "Kenc", [3] = "Kenc", [4] = "Kenc", [5] = "Kenc", [6] = "Kenc",
+        [7] = "Kenc", [8] = "Kenc", [9] = "Kenc", [10] = "Kenc", [11] = "Kenc", [12] = "Kenc", [13] = "Kenc",
+        [14] = "Kenc", [15] = "Kchg",
+    },
     {
         [0] = "APP-WTR", [1] = "APP-GAS", [2] = "generic frame", [3] = "shut-off valve", [17] = "APP-GAS",
         [144] = "M-Bus full frame", [145] = "M-Bus compact frame", [146] = "M-Bus format frame",
@@ -97,7 +101,9 @@ return {
                 },
                 {
                     name = "modulation", label = "Modulation", kind = "heard_modulation", size = 1,
-                    filter = "radio.modulation", type = "STRING", names = names[1], offset = 5,
+                    filter = "radio.modulation", type = "STRING", names = names[1],
+                    allowed = { { 0, 2 } },
+                    offset = 5,
                 },
                 {
                     name = "rssi_dbm", label = "RSSI", kind = "measure", size = 2, filter = "radio.rssi_dbm",
@@ -331,6 +337,70 @@ return {
                 },
             },
         },
+        PresInstPongV0NoTimestamp = {
+            name = "PRES-EXCHANGE (version 0, INSTPONG)", size = 9, trailer = 6,
+            brief = "counter {counter}",
+            fields = {
+                {
+                    name = "version", label = "Version", kind = "bits", size = 1, filter = "pres.version",
+                    type = "UINT8", mask = 224, shift = 5, offset = 0,
+                },
+                {
+                    name = "has_timestamp", label = "Has a time stamp", kind = "bits", size = 1,
+                    filter = "pres.has_timestamp", type = "UINT8", mask = 16, shift = 4, offset = 0,
+                },
+                {
+                    name = "key_index", label = "Key", kind = "bits", size = 1, filter = "pres.key_index",
+                    type = "UINT8", names = names[5], mask = 15, shift = 0, offset = 0,
+                },
+                {
+                    name = "counter", label = "Counter", kind = "int", size = 2, filter = "pres.counter",
+                    type = "UINT16", offset = 1,
+                },
+                {
+                    name = "gateway_time", label = "Gateway's clock", kind = "time", size = 4,
+                    filter = "pres.gateway_time", type = "STRING", offset = -6,
+                },
+                {
+                    name = "hash_kmac", label = "HashKmac", kind = "bytes", size = 2, filter = "pres.hash_kmac",
+                    type = "BYTES", offset = -2,
+                },
+            },
+        },
+        PresInstPongV0 = {
+            name = "PRES-EXCHANGE (version 0, INSTPONG)", size = 11, trailer = 8,
+            brief = "counter {counter}",
+            fields = {
+                {
+                    name = "version", label = "Version", kind = "bits", size = 1, filter = "pres.version",
+                    type = "UINT8", mask = 224, shift = 5, offset = 0,
+                },
+                {
+                    name = "has_timestamp", label = "Has a time stamp", kind = "bits", size = 1,
+                    filter = "pres.has_timestamp", type = "UINT8", mask = 16, shift = 4, offset = 0,
+                },
+                {
+                    name = "key_index", label = "Key", kind = "bits", size = 1, filter = "pres.key_index",
+                    type = "UINT8", names = names[5], mask = 15, shift = 0, offset = 0,
+                },
+                {
+                    name = "counter", label = "Counter", kind = "int", size = 2, filter = "pres.counter",
+                    type = "UINT16", offset = 1,
+                },
+                {
+                    name = "gateway_time", label = "Gateway's clock", kind = "time", size = 4,
+                    filter = "pres.gateway_time", type = "STRING", offset = -8,
+                },
+                {
+                    name = "freq_error_hz", label = "Carrier error of the INSTPING", kind = "int", size = 2,
+                    filter = "pres.freq_error_hz", type = "INT16", signed = true, unit = "Hz", offset = -4,
+                },
+                {
+                    name = "hash_kmac", label = "HashKmac", kind = "bytes", size = 2, filter = "pres.hash_kmac",
+                    type = "BYTES", offset = -2,
+                },
+            },
+        },
         PresInstPong = {
             name = "PRES-EXCHANGE (INSTPONG)", size = 13, trailer = 8,
             brief = "counter {counter}",
@@ -379,10 +449,13 @@ return {
             fields = {
                 {
                     name = "version", label = "Version", kind = "int", size = 1, filter = "pres.version",
-                    type = "UINT8", offset = 0,
+                    type = "UINT8",
+                    allowed = { { 0, 0 } },
+                    offset = 0,
                 },
                 {
                     name = "block", label = "Block", kind = "int", size = 3, filter = "pres.block", type = "UINT24",
+                    allowed = { { 1, 16777215 } },
                     offset = 1,
                 },
                 {
@@ -397,21 +470,30 @@ return {
             fields = {
                 {
                     name = "down_channel", label = "Channel for the answer", kind = "int", size = 1,
-                    filter = "app.down_channel", type = "UINT8", offset = 0,
+                    filter = "app.down_channel", type = "UINT8",
+                    allowed = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
+                    offset = 0,
                 },
                 {
                     name = "down_modulation", label = "Modulation for the answer", kind = "modulation", size = 1,
-                    filter = "app.down_modulation", type = "STRING", names = names[1], offset = 1,
+                    filter = "app.down_modulation", type = "STRING", names = names[1],
+                    allowed = { { 0, 2 } },
+                    offset = 1,
                 },
                 {
                     name = "rx_delay_s", label = "Listens after", kind = "int", size = 1, filter = "app.rx_delay_s",
-                    type = "UINT8", unit = "s", offset = 2,
+                    type = "UINT8", unit = "s",
+                    allowed = { { 1, 255 } },
+                    offset = 2,
                 },
                 {
                     name = "rx_length_s", label = "Listens for", kind = "int", size = 1, filter = "app.rx_length_s",
-                    type = "UINT8", unit = "s", offset = 3,
+                    type = "UINT8", unit = "s",
+                    allowed = { { 1, 255 } },
+                    offset = 3,
                 },
             },
+            shortest = 4,
         },
         InstPong = {
             name = "INSTPONG", size = 8, trailer = 0,
@@ -430,6 +512,7 @@ return {
                     filter = "app.rssi_dbm", type = "DOUBLE", unit = "dBm", offset = 7,
                 },
             },
+            shortest = 8,
         },
         InstPongOneWize = {
             name = "INSTPONG", size = 9, trailer = 0,
@@ -452,11 +535,13 @@ return {
                     filter = "app.primary_network_id", type = "UINT8", offset = 8,
                 },
             },
+            shortest = 9,
         },
         Data = {
             name = "DATA", size = 0, trailer = 0,
             brief = "{data}",
             fields = { { name = "data", label = "Data", kind = "bytes", filter = "app.data", type = "BYTES", offset = 0 } },
+            shortest = 0,
         },
         DownloadBlock = {
             name = "DOWNLOAD", size = 210, trailer = 0, brief = "",
@@ -466,6 +551,7 @@ return {
                     offset = 0,
                 },
             },
+            shortest = 210,
         },
         CommandReadParameters = {
             name = "COMMAND_READPARAMETERS", size = 1, trailer = 0,
@@ -492,6 +578,7 @@ return {
                     offset = 1,
                 },
             },
+            shortest = 1,
         },
         CommandWriteParameters = {
             name = "COMMAND_WRITEPARAMETERS", size = 1, trailer = 0,
@@ -518,6 +605,7 @@ return {
                     offset = 1,
                 },
             },
+            shortest = 1,
         },
         CommandWriteKey = {
             name = "COMMAND_WRITEKEY", size = 35, trailer = 0,
@@ -531,7 +619,9 @@ return {
                 },
                 {
                     name = "key_id", label = "Key to change", kind = "int", size = 1, filter = "app.key_id",
-                    type = "UINT8", names = names[9], offset = 1,
+                    type = "UINT8", names = names[9],
+                    allowed = { { 1, 2 } },
+                    offset = 1,
                 },
                 {
                     name = "key", label = "New key", kind = "secret", size = 32, filter = "app.key", type = "STRING",
@@ -542,6 +632,7 @@ return {
                     size = 1, filter = "app.new_index", type = "UINT8", offset = 34,
                 },
             },
+            shortest = 35,
         },
         CommandWriteKeyShort = {
             name = "COMMAND_WRITEKEY", size = 19, trailer = 0,
@@ -555,7 +646,9 @@ return {
                 },
                 {
                     name = "key_id", label = "Key to change", kind = "int", size = 1, filter = "app.key_id",
-                    type = "UINT8", names = names[9], offset = 1,
+                    type = "UINT8", names = names[9],
+                    allowed = { { 1, 2 } },
+                    offset = 1,
                 },
                 {
                     name = "key", label = "New key", kind = "secret", size = 16, filter = "app.key", type = "STRING",
@@ -566,7 +659,7 @@ return {
                     size = 1, filter = "app.new_index", type = "UINT8", offset = 18,
                 },
             },
-            departure = "short_key",
+            departure = "short_key", shortest = 19,
         },
         CommandAnnDownload = {
             name = "COMMAND_ANNDOWNLOAD", size = 42, trailer = 0,
@@ -604,15 +697,21 @@ return {
                 },
                 {
                     name = "block_count", label = "Blocks", kind = "int", size = 2, filter = "app.block_count",
-                    type = "UINT16", offset = 28,
+                    type = "UINT16",
+                    allowed = { { 1, 65535 } },
+                    offset = 28,
                 },
                 {
                     name = "channel", label = "Channel", kind = "int", size = 1, filter = "app.channel",
-                    type = "UINT8", offset = 30,
+                    type = "UINT8",
+                    allowed = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
+                    offset = 30,
                 },
                 {
                     name = "modulation", label = "Modulation", kind = "modulation", size = 1,
-                    filter = "app.modulation", type = "STRING", names = names[1], offset = 31,
+                    filter = "app.modulation", type = "STRING", names = names[1],
+                    allowed = { { 0, 2 } },
+                    offset = 31,
                 },
                 {
                     name = "first_day", label = "First broadcast", kind = "time", size = 4, filter = "app.first_day",
@@ -620,7 +719,9 @@ return {
                 },
                 {
                     name = "repeat_days", label = "Broadcast on", kind = "int", size = 1, filter = "app.repeat_days",
-                    type = "UINT8", unit = "days", offset = 36,
+                    type = "UINT8", unit = "days",
+                    allowed = { { 1, 15 } },
+                    offset = 36,
                 },
                 {
                     name = "block_interval_s", label = "From block to block", kind = "int", size = 1,
@@ -631,6 +732,7 @@ return {
                     type = "BYTES", offset = 38,
                 },
             },
+            shortest = 42,
         },
         CommandExecInstPing = {
             name = "COMMAND_EXECINSTPING", size = 1, trailer = 0, brief = "run a connectivity test",
@@ -642,6 +744,7 @@ return {
                     hex = true, names = names[7], offset = 0,
                 },
             },
+            shortest = 1,
         },
         CommandKeyMisfit = {
             name = "COMMAND", size = 1, trailer = 0,
@@ -655,6 +758,7 @@ return {
                 },
                 { name = "data", label = "Data", kind = "secret", filter = "app.data", type = "BYTES", offset = 1 },
             },
+            shortest = 1, is_fallback = true,
         },
         Command = {
             name = "COMMAND", size = 1, trailer = 0,
@@ -666,6 +770,7 @@ return {
                 },
                 { name = "data", label = "Data", kind = "bytes", filter = "app.data", type = "BYTES", offset = 1 },
             },
+            shortest = 1, is_fallback = true,
         },
         ResponseReadParameters = {
             name = "RESPONSE_READPARAMETERS", size = 5, trailer = 0,
@@ -706,6 +811,7 @@ return {
                     offset = 5,
                 },
             },
+            shortest = 5,
         },
         ResponseWriteParameters = {
             name = "RESPONSE_WRITEPARAMETERS", size = 5, trailer = 0,
@@ -732,6 +838,7 @@ return {
                     filter = "app.rssi_dbm", type = "DOUBLE", unit = "dBm", offset = 4,
                 },
             },
+            shortest = 5,
         },
         ResponseWriteKey = {
             name = "RESPONSE_WRITEKEY", size = 5, trailer = 0,
@@ -758,6 +865,7 @@ return {
                     filter = "app.rssi_dbm", type = "DOUBLE", unit = "dBm", offset = 4,
                 },
             },
+            shortest = 5,
         },
         ResponseAnnDownload = {
             name = "RESPONSE_ANNDOWNLOAD", size = 5, trailer = 0,
@@ -784,6 +892,7 @@ return {
                     filter = "app.rssi_dbm", type = "DOUBLE", unit = "dBm", offset = 4,
                 },
             },
+            shortest = 5,
         },
         ResponseExecInstPing = {
             name = "RESPONSE_EXECINSTPING", size = 33, trailer = 0,
@@ -842,6 +951,7 @@ return {
                     offset = 6,
                 },
             },
+            shortest = 33,
         },
         ResponseCmdError = {
             name = "RESPONSE_CMDERROR", size = 2, trailer = 0,
@@ -858,7 +968,7 @@ return {
                     offset = 1,
                 },
             },
-            is_error = true,
+            shortest = 2, is_error = true,
         },
         ResponseError = {
             name = "RESPONSE", size = 3, trailer = 0,
@@ -879,7 +989,7 @@ return {
                     filter = "app.error_param", type = "UINT8", offset = 2,
                 },
             },
-            is_error = true,
+            shortest = 3, is_error = true,
         },
         ResponseErrorLong = {
             name = "RESPONSE", size = 6, trailer = 0,
@@ -908,7 +1018,45 @@ return {
                     filter = "app.error_param", type = "UINT8", offset = 5,
                 },
             },
-            departure = "long_error", is_error = true,
+            departure = "long_error", shortest = 6, is_error = true,
+        },
+        ResponseKeyMisfit = {
+            name = "RESPONSE", size = 2, trailer = 0,
+            brief = "error {error_code}: {error_meaning}",
+            fields = {
+                {
+                    name = "command_id", label = "Command", kind = "int", size = 1, filter = "app.command_id",
+                    type = "UINT8",
+                    only = { { 40, 40 }, { 48, 48 } },
+                    hex = true, names = names[7], offset = 0,
+                },
+                {
+                    name = "error_code", label = "Error code", kind = "int", size = 1, filter = "app.error_code",
+                    type = "UINT8",
+                    only = { { 0, 255 } },
+                    offset = 1,
+                },
+                { name = "data", label = "Data", kind = "secret", filter = "app.data", type = "BYTES", offset = 2 },
+            },
+            shortest = 18, is_error = true, is_fallback = true,
+        },
+        ResponseMisfit = {
+            name = "RESPONSE", size = 2, trailer = 0,
+            brief = "error {error_code}: {error_meaning}",
+            fields = {
+                {
+                    name = "command_id", label = "Command", kind = "int", size = 1, filter = "app.command_id",
+                    type = "UINT8", hex = true, names = names[7], offset = 0,
+                },
+                {
+                    name = "error_code", label = "Error code", kind = "int", size = 1, filter = "app.error_code",
+                    type = "UINT8",
+                    only = { { 0, 255 } },
+                    offset = 1,
+                },
+                { name = "data", label = "Data", kind = "bytes", filter = "app.data", type = "BYTES", offset = 2 },
+            },
+            shortest = 2, is_error = true, is_fallback = true,
         },
         Response = {
             name = "RESPONSE", size = 1, trailer = 0,
@@ -920,6 +1068,7 @@ return {
                 },
                 { name = "data", label = "Data", kind = "bytes", filter = "app.data", type = "BYTES", offset = 1 },
             },
+            shortest = 1, is_fallback = true,
         },
     },
     PRES = {
@@ -927,7 +1076,7 @@ return {
         [4] = "PresExchange", [5] = "PresExchange",
     },
     PRES_OF_INSTPONG = {
-        [0] = "PresExchangeV0NoTimestamp", [1] = "PresExchangeV0", [2] = "PresInstPong", [3] = "PresInstPong",
+        [0] = "PresInstPongV0NoTimestamp", [1] = "PresInstPongV0", [2] = "PresInstPong", [3] = "PresInstPong",
         [4] = "PresInstPong", [5] = "PresInstPong",
     },
     MESSAGES = {
@@ -940,8 +1089,41 @@ return {
         },
         RESPONSE = {
             "ResponseReadParameters", "ResponseWriteParameters", "ResponseWriteKey", "ResponseAnnDownload",
-            "ResponseExecInstPing", "ResponseCmdError", "ResponseError", "ResponseErrorLong", "Response",
+            "ResponseExecInstPing", "ResponseCmdError", "ResponseError", "ResponseErrorLong", "ResponseKeyMisfit",
+            "ResponseMisfit", "Response",
         },
+    },
+    DERIVED = {
+        { "number", "Number", "UINT32" },
+        { "time", "Time", "ABSOLUTE_TIME" },
+        { "kind", "Kind", "STRING" },
+        { "message", "Message", "STRING" },
+        { "device", "Device", "STRING" },
+        { "raw", "Frame", "BYTES" },
+        { "checks", "Checks", "STRING" },
+        { "radio", "Radio", "NONE" },
+        { "llc", "Link layer", "NONE" },
+        { "llc.corrected_bytes", "Bytes repaired", "UINT32" },
+        { "pres", "Presentation layer", "NONE" },
+        { "plaintext", "Plaintext", "BYTES" },
+        { "app", "Application layer", "NONE" },
+        { "app.application", "Application", "STRING" },
+        { "app.error_meaning", "Error", "STRING" },
+        { "app.error_param_meaning", "Concerning", "STRING" },
+        { "app.parameters.name", "Name", "STRING" },
+        { "app.parameters.value", "Value", "STRING" },
+        { "app.fields", "Field", "NONE" },
+        { "app.readings", "Reading", "NONE" },
+        { "app.readings.quantity", "Quantity", "STRING" },
+        { "app.readings.value", "Value", "DOUBLE" },
+        { "app.readings.unit", "Unit", "STRING" },
+        { "app.readings.function", "Function", "STRING" },
+        { "app.readings.storage", "Storage", "UINT32" },
+        { "app.readings.tariff", "Tariff", "UINT32" },
+        { "app.readings.subunit", "Subunit", "UINT32" },
+        { "meter", "Meter", "NONE" },
+        { "meter.id", "Id", "STRING" },
+        { "meter.medium", "Medium", "STRING" },
     },
     HEADER_VERSION = 1, CRC_SIZE = 2, FIRST_BLOCK = 126, HEADER_SIZE = 11, MAX_EXCHANGE_LENGTH = 127,
     DOWNLOAD_LENGTH = 255, DOWNLOAD_SIZE = 256, CI_WIZE = 32, CI_EARLY = 180, IN_CLEAR = 0, KCHG_INDEX = 15,
@@ -950,7 +1132,9 @@ return {
         [16] = "READPARAMETERS", [32] = "WRITEPARAMETERS", [40] = "WRITEKEY", [48] = "ANNDOWNLOAD",
         [64] = "EXECINSTPING",
     },
-    UNSUPPORTED = 255, WIZE_EPOCH = 1356998400,
+    SHORTEST_WITH_KEY = 18,
+    SHORTEST_BLOCK_INTERVAL_S = { WM2400 = 10, WM4800 = 5 },
+    UNSUPPORTED = 255, NO_ERROR = "none", WIZE_EPOCH = 1356998400,
     FLOWS = { [70] = "INSTPING", [6] = "INSTPONG", [68] = "DATA", [84] = "DATA", [67] = "COMMAND", [8] = "RESPONSE" },
     APPLICATIONS = {
         [0] = "APP-WTR", [1] = "APP-GAS", [2] = "generic frame", [3] = "shut-off valve", [17] = "APP-GAS",
@@ -970,6 +1154,61 @@ return {
     },
     CHECK_NAMES = { crc = "CRC", kmac = "Kmac", kenc = "Kenc", klog = "Klog", rs = "Reed-Solomon" },
     KEY_COMMANDS = { [40] = true, [48] = true },
+    KEY_MESSAGES = { "CommandWriteKey", "CommandWriteKeyShort", "CommandAnnDownload" },
+    TELLING_FIELDS = { channel = true, key_id = true, modulation = true },
+    RIGHTS = {
+        offers_key = {
+            ["absent bad ok clear"] = true, ["absent bad ok kchg"] = true, ["absent bad ok kenc"] = true,
+            ["absent no_key no_key clear"] = true, ["absent no_key no_key kchg"] = true,
+            ["absent no_key no_key kenc"] = true, ["absent no_key ok clear"] = true,
+            ["absent no_key ok kchg"] = true, ["absent no_key ok kenc"] = true, ["absent ok ok clear"] = true,
+            ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true, ["bad bad ok clear"] = true,
+            ["bad bad ok kchg"] = true, ["bad bad ok kenc"] = true, ["bad no_key ok clear"] = true,
+            ["bad no_key ok kchg"] = true, ["bad no_key ok kenc"] = true, ["bad ok ok clear"] = true,
+            ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true, ["ok bad ok clear"] = true,
+            ["ok bad ok kchg"] = true, ["ok bad ok kenc"] = true, ["ok no_key no_key clear"] = true,
+            ["ok no_key no_key kchg"] = true, ["ok no_key no_key kenc"] = true, ["ok no_key ok clear"] = true,
+            ["ok no_key ok kchg"] = true, ["ok no_key ok kenc"] = true, ["ok ok ok clear"] = true,
+            ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
+        },
+        teaches_key = {
+            ["absent bad ok kchg"] = true, ["absent no_key ok kchg"] = true, ["absent ok ok kchg"] = true,
+            ["bad bad ok kchg"] = true, ["bad no_key ok kchg"] = true, ["bad ok ok kchg"] = true,
+            ["ok bad ok kchg"] = true, ["ok no_key ok kchg"] = true, ["ok ok ok kchg"] = true,
+        },
+        accepts_key = {
+            ["absent no_key ok clear"] = true, ["absent no_key ok kchg"] = true, ["absent no_key ok kenc"] = true,
+            ["absent ok ok clear"] = true, ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true,
+            ["ok no_key ok clear"] = true, ["ok no_key ok kchg"] = true, ["ok no_key ok kenc"] = true,
+            ["ok ok ok clear"] = true, ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
+        },
+        header_verifies = {
+            ["absent ok bad clear"] = true, ["absent ok bad kchg"] = true, ["absent ok bad kenc"] = true,
+            ["absent ok no_key clear"] = true, ["absent ok no_key kchg"] = true, ["absent ok no_key kenc"] = true,
+            ["absent ok ok clear"] = true, ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true,
+            ["bad ok bad clear"] = true, ["bad ok bad kchg"] = true, ["bad ok bad kenc"] = true,
+            ["bad ok no_key clear"] = true, ["bad ok no_key kchg"] = true, ["bad ok no_key kenc"] = true,
+            ["bad ok ok clear"] = true, ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true,
+            ["ok ok bad clear"] = true, ["ok ok bad kchg"] = true, ["ok ok bad kenc"] = true,
+            ["ok ok no_key clear"] = true, ["ok ok no_key kchg"] = true, ["ok ok no_key kenc"] = true,
+            ["ok ok ok clear"] = true, ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
+        },
+        network_id_is_sound = {
+            ["absent ok bad clear"] = true, ["absent ok bad kchg"] = true, ["absent ok bad kenc"] = true,
+            ["absent ok no_key clear"] = true, ["absent ok no_key kchg"] = true, ["absent ok no_key kenc"] = true,
+            ["absent ok ok clear"] = true, ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true,
+            ["bad ok bad clear"] = true, ["bad ok bad kchg"] = true, ["bad ok bad kenc"] = true,
+            ["bad ok no_key clear"] = true, ["bad ok no_key kchg"] = true, ["bad ok no_key kenc"] = true,
+            ["bad ok ok clear"] = true, ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true,
+            ["ok no_key bad clear"] = true, ["ok no_key bad kchg"] = true, ["ok no_key bad kenc"] = true,
+            ["ok no_key no_key clear"] = true, ["ok no_key no_key kchg"] = true, ["ok no_key no_key kenc"] = true,
+            ["ok no_key ok clear"] = true, ["ok no_key ok kchg"] = true, ["ok no_key ok kenc"] = true,
+            ["ok ok bad clear"] = true, ["ok ok bad kchg"] = true, ["ok ok bad kenc"] = true,
+            ["ok ok no_key clear"] = true, ["ok ok no_key kchg"] = true, ["ok ok no_key kenc"] = true,
+            ["ok ok ok clear"] = true, ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
+        },
+    },
+    STANDINGS = { SENT = 0, ACCEPTED = 1, PROVEN = 2 },
     KEY_MESSAGE_SIZES = { [19] = true, [35] = true, [42] = true },
     LONGEST_KEY_MESSAGE = 42, MAX_TABLE_BYTES = 67108864, MAX_KEYS_PER_ID = 64, MAX_LEARNED_PER_ID = 16,
     MAX_VALUE_SIZE = 200, MAX_INTEGER_SIZE = 4, ANY = "*",
@@ -988,8 +1227,14 @@ return {
         time = { name = "time", label = "", kind = "time", size = 4, type = "STRING" },
         version = { name = "version", label = "", kind = "version", size = 2, type = "STRING" },
         rssi = { name = "rssi", label = "", kind = "rssi", size = 1, type = "DOUBLE", unit = "dBm" },
-        channel = { name = "channel", label = "", kind = "int", size = 1, type = "UINT8" },
-        modulation = { name = "modulation", label = "", kind = "modulation", size = 1, type = "STRING", names = names[1] },
+        channel = {
+            name = "channel", label = "", kind = "int", size = 1, type = "UINT8",
+            allowed = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
+        },
+        modulation = {
+            name = "modulation", label = "", kind = "modulation", size = 1, type = "STRING", names = names[1],
+            allowed = { { 0, 2 } },
+        },
     },
     VENDOR_TYPE_NAMES = "uint, int, bytes, text, time, version, rssi, channel, modulation",
     CP1252 = {
@@ -1024,21 +1269,25 @@ return {
         [8] = {
             name = "RF_UPLINK_CHANNEL", label = "Channel it sends on", kind = "int", size = 1,
             filter = "parameter.rf_uplink_channel", type = "UINT8",
+            allowed = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
             range = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
         },
         [9] = {
             name = "RF_DOWNLINK_CHANNEL", label = "Channel it listens on", kind = "int", size = 1,
             filter = "parameter.rf_downlink_channel", type = "UINT8",
+            allowed = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
             range = { { 100, 100 }, { 110, 110 }, { 120, 120 }, { 130, 130 }, { 140, 140 }, { 150, 150 } },
         },
         [10] = {
             name = "RF_UPLINK_MOD", label = "Modulation it sends with", kind = "modulation", size = 1,
             filter = "parameter.rf_uplink_mod", type = "STRING", names = names[1],
+            allowed = { { 0, 2 } },
             range = { { 0, 2 } },
         },
         [11] = {
             name = "RF_DOWNLINK_MOD", label = "Modulation it listens for", kind = "modulation", size = 1,
             filter = "parameter.rf_downlink_mod", type = "STRING", names = names[1],
+            allowed = { { 0, 2 } },
             range = { { 0, 2 } },
         },
         [16] = {
@@ -1479,6 +1728,11 @@ return {
             text = "this command must be sent under Kchg (key 15), not key {key_index}",
             group = "SECURITY", severity = "WARN",
         },
+        kchg_misused = {
+            text = "Kchg (key 15) is only for WRITEKEY, ANNDOWNLOAD and their responses", group = "SECURITY",
+            severity = "WARN",
+        },
+        value_range = { text = "{name} is {value}, which the specification does not allow", group = "PROTOCOL", severity = "WARN" },
         key_withheld = {
             text = "this damaged or odd frame may hold a key in clear; those bytes are masked", group = "SECURITY",
             severity = "WARN",
@@ -1991,12 +2245,12 @@ function bytes.xor(data, mask)
     return char(table.unpack(result))
 end
 
--- `span` is { start, stop }, or nil for none.
-function bytes.masked(data, span)
-    if not span then
-        return data
+-- `spans` is a list of { start, stop }, or nil for none.
+function bytes.masked(data, spans)
+    for _, span in ipairs(spans or {}) do
+        data = data:sub(1, span[1]) .. bytes.FILL:rep(span[2] - span[1]) .. data:sub(span[2] + 1)
     end
-    return data:sub(1, span[1]) .. bytes.FILL:rep(span[2] - span[1]) .. data:sub(span[2] + 1)
+    return data
 end
 
 return bytes
@@ -2073,6 +2327,21 @@ end
 return crc
 end
 
+function modules.data()
+-- Reads DATA: always as bytes, and further where its layout is known.
+local tables = require("tables")
+local bytes = require("bytes")
+
+local data = {}
+
+function data.read(frame)
+    frame.app_layer = tables.LAYERS.Data
+    frame.app = { data = bytes.hex(frame.plaintext), application = tables.APPLICATIONS[frame.pres.app_id] }
+end
+
+return data
+end
+
 function modules.decoder()
 -- Turns a frame's bytes into its record, by the rules of wizesniff/decoding/decoder.py. Knows no Wireshark.
 --
@@ -2080,11 +2349,12 @@ function modules.decoder()
 --   llc_layer, pres_layer, app_layer   the layouts
 --   mended                             the bytes that those describe, where they are not `raw`
 --   pres_start, pres_stop              where the presentation layer lies in them
---   raw_key, plaintext_key             the span of a key in `raw` and in `plaintext`
+--   raw_keys, plaintext_keys           the spans of keys in `raw` and in `plaintext`
 local tables = require("tables")
 local aes = require("aes")
 local bytes = require("bytes")
 local crc = require("crc")
+local data_message = require("data")
 local exchange = require("exchange")
 local exposure = require("exposure")
 local framing = require("framing")
@@ -2097,7 +2367,6 @@ local decoder = {}
 
 local LAYERS, FLOWS = tables.LAYERS, tables.FLOWS
 local HEADER_SIZE, CRC_SIZE, FIRST_BLOCK = tables.HEADER_SIZE, tables.CRC_SIZE, tables.FIRST_BLOCK
-local OPENWIZE_INSTALL_APP = 0x02
 
 local function set_llc(frame, layer, llc)
     frame.llc_layer, frame.llc, frame.device = layer, llc, llc.serial and exchange.device(llc)
@@ -2129,6 +2398,7 @@ local function check_klog(frame, sent, ring)
     local key = aes.key_that_signed(keys, signed, bytes.from_hex(frame.pres.hash_klog))
     frame.checks.klog = key and "ok" or keys[1] and "bad" or "no_key"
     if key then
+        ring:prove("klog", frame.llc.download_id, key)
         -- Id | block | 6 zeros
         local nonce = layout.wire(id, sent, 0, #sent) .. layout.wire(pres.by_name.block, sent, start, stop)
         local message = bytes.slice(sent, start + pres.size - pres.trailer, message_stop)
@@ -2155,11 +2425,10 @@ local function read_download(frame, ring)
     frame.llc.corrected_bytes = differences(sent:sub(2), raw:sub(2))
     frame.checks.crc = crc.ends_in_crc(sent:sub(1, -tables.PARITY_SIZE - 1)) and "ok" or "bad"
     frame.checks.rs = not code_word and "failed" or frame.llc.corrected_bytes > 0 and "corrected" or "ok"
+    if frame.checks.crc == "ok" then
+        messages.check_ranges(frame, frame.pres_layer, frame.pres, sent, frame.pres_start)
+    end
     check_klog(frame, sent, ring)
-end
-
-local function is_install(flow)
-    return flow == "INSTPING" or flow == "INSTPONG"
 end
 
 local function note_departures(frame, flow)
@@ -2176,8 +2445,10 @@ local function note_departures(frame, flow)
     if pres.reserved == 1 then
         problem(frame, "reserved_bit")
     end
-    if is_install(flow) and pres.key_index ~= tables.IN_CLEAR then
+    if (flow == "INSTPING" or flow == "INSTPONG") and pres.key_index ~= tables.IN_CLEAR then
         problem(frame, "install_ciphered", { key_index = pres.key_index })
+    elseif flow == "DATA" and pres.key_index == tables.KCHG_INDEX then
+        problem(frame, "kchg_misused")
     end
 end
 
@@ -2210,13 +2481,20 @@ local function read_exchange(frame, body, layer, session)
     if damaged or not flow then
         exposure.withhold_from_odd_exchange(frame, sent, key)
     end
-    if frame.plaintext and flow and not frame.plaintext_key then
+    if not (frame.plaintext and flow) or frame.plaintext_keys then
+        return
+    elseif exposure.is_stray_key_command(flow, frame.plaintext) then
+        frame.plaintext_keys = { { 1, #frame.plaintext } }
+        problem(frame, "key_withheld")
+    elseif flow == "DATA" then
+        data_message.read(frame, session)
+    else
         messages.read(frame, flow, session)
-        if is_install(flow) and frame.pres.app_id == OPENWIZE_INSTALL_APP then
-            problem(frame, "install_app_id")
-        end
-        if in_clear and frame.plaintext_key then
-            frame.raw_key = { start + frame.plaintext_key[1], start + frame.plaintext_key[2] }
+    end
+    if in_clear and frame.plaintext_keys then
+        frame.raw_keys = {}
+        for index, span in ipairs(frame.plaintext_keys) do
+            frame.raw_keys[index] = { start + span[1], start + span[2] }
         end
     end
 end
@@ -2271,12 +2549,12 @@ end
 
 -- What the frames of one capture share.
 function decoder.session(ring, dictionary)
-    return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {} }
+    return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {}, offers = {} }
 end
 
 -- Frames must have their first visit in order. Later visits, in any order, give the same record.
 function decoder.decode(session, data, crc_absent, number, first_visit)
-    session.ring.number, session.first_visit = number, first_visit
+    session.ring.number, session.ring.first_visit = number, first_visit
     local frame = { raw = data, checks = {}, problems = {} }
     if not framing.settle(frame, crc_absent, session.ring) then
         read_malformed(frame)
@@ -2682,7 +2960,12 @@ end
 function exchange.check_hashes(body, layer, device, pres, ring, checks)
     local keys = ring:numbered("kmac", pres.network_id)
     local failure = (not keys[1] or ring:may_lack_kmac(pres.network_id)) and "no_key" or "bad"
-    checks.kmac = key_that_made("hash_kmac", keys, layer, body, pres.version) and "ok" or failure
+    keys = ring:with_unfiled(keys, device)
+    local kmac = key_that_made("hash_kmac", keys, layer, body, pres.version)
+    checks.kmac = kmac and "ok" or failure
+    if kmac then
+        ring:kmac_verified(pres.network_id, device, kmac)
+    end
     if not pres.hash_kenc then
         return nil
     elseif pres.key_index ~= tables.IN_CLEAR then
@@ -2714,6 +2997,7 @@ function modules.exposure()
 -- Finds keys that lie open in frames too damaged or odd to decode, so that they are masked all the same.
 local tables = require("tables")
 local exchange = require("exchange")
+local layout = require("layout")
 local problem = require("problems")
 
 local exposure = {}
@@ -2754,7 +3038,7 @@ function exposure.withhold(frame, may_start_anywhere)
     end
     start = start or has_size_and_one_sign(data) and ID_AT + 1
     if start and start < #data then
-        frame.raw_key = { start, math.min(start + LONGEST, #data) }
+        frame.raw_keys = { { start, math.min(start + LONGEST, #data) } }
         problem(frame, "key_withheld")
     end
 end
@@ -2765,14 +3049,36 @@ function exposure.withhold_from_odd_exchange(frame, sent, trusted)
     if not trusted or (in_clear and frame.flow ~= "COMMAND") then
         exposure.withhold(frame)
     end
-    local open_key = in_clear and frame.raw_key
+    local open_key = in_clear and frame.raw_keys
     if open_key and not exchange.a_hash_is_ok(frame.checks) and not tables.KEY_MESSAGE_SIZES[#sent] then
         -- Cut or shifted: what we took for hashes and CRC may be key bytes.
         frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
         frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
     elseif data and data ~= "" and (open_key or (not frame.flow and KEY_COMMANDS[data:byte()])) then
-        frame.plaintext_key = { 1, #data }
+        frame.plaintext_keys = { { 1, #data } }
     end
+end
+
+local function is_plausible(layer, message)
+    for _, name in ipairs(layout.out_of_range(layer, message, 0)) do
+        if tables.TELLING_FIELDS[name] then
+            return false
+        end
+    end
+    return true
+end
+
+-- Whether a message under the C-field of DATA, INSTPING or INSTPONG looks like WRITEKEY or ANNDOWNLOAD.
+function exposure.is_stray_key_command(flow, message)
+    if not KEY_COMMANDS[message:byte()] or #message < tables.SHORTEST_WITH_KEY then
+        return false
+    end
+    for _, name in ipairs(tables.KEY_MESSAGES) do
+        if layout.fits(tables.LAYERS[name], message) and is_plausible(tables.LAYERS[name], message) then
+            return flow ~= "COMMAND" and flow ~= "RESPONSE"
+        end
+    end
+    return flow == "INSTPING" or flow == "INSTPONG"
 end
 
 return exposure
@@ -2788,6 +3094,7 @@ local fields = {}
 
 -- Looked up once: on an object, each look-up is a call into Wireshark.
 local add, referenced, set_generated = TreeItem.add, TreeItem.referenced, TreeItem.set_generated
+local set_hidden = TreeItem.set_hidden
 local range_of, place = Tvb.range, layout.place
 
 -- A registry collects what one protocol declares.
@@ -2809,6 +3116,19 @@ function Registry:expert(name, summary, group, severity)
     return self.experts[#self.experts]
 end
 
+-- In a filter, Wireshark 4.0 takes a name for the first value that it met under it. Lua walks a table in order only
+-- if that was once filled with no gaps.
+local function lowest_first(names)
+    local ordered = { [0] = names[0] }
+    for value = 1, 255 do
+        ordered[value] = true
+    end
+    for value = 1, 255 do
+        ordered[value] = names[value]
+    end
+    return ordered
+end
+
 local function display_of(field)
     if not field.type:find("INT") then
         return
@@ -2817,7 +3137,7 @@ local function display_of(field)
     if field.unit then
         return { " " .. field.unit }, radix + base.UNIT_STRING, field.mask
     end
-    return field.names, radix, field.mask
+    return field.names and field.size == 1 and lowest_first(field.names) or field.names, radix, field.mask
 end
 
 -- Gives a generated field its `handle`. Layers that have the same field share one.
@@ -2850,6 +3170,7 @@ function fields.sorted(map)
 end
 
 function Registry:declare_problems(problems)
+    self.problem = self:field("problems", "Problem", "NONE")
     self.problem_code = self:field("problems.code", "Problem", "STRING")
     self.problem_text = self:field("problems.text", "Explanation", "STRING")
     self.problems = {}
@@ -2859,6 +3180,7 @@ function Registry:declare_problems(problems)
 end
 
 function Registry:add_problem(tree, code, words)
+    fields.add_hidden(tree, self.problem)
     local item = fields.add_generated(tree, self.problem_code, code)
     fields.add_generated(item, self.problem_text, words)
     item:add_proto_expert_info(self.problems[code], words)
@@ -2884,6 +3206,13 @@ end
 function fields.add_generated(tree, handle, value)
     if value ~= nil then
         return set_generated(add(tree, handle, value))
+    end
+end
+
+-- For filters and columns alone.
+function fields.add_hidden(tree, handle, ...)
+    if referenced(tree, handle) then
+        set_hidden(add(tree, handle, ...))
     end
 end
 
@@ -3063,10 +3392,10 @@ end
 
 function modules.keyring()
 -- The keys that the user gave, and those learned from traffic.
--- Wireshark dissects a frame again at each click, so what is learned is kept with the number of the frame
--- that taught it, and a look-up sees only what came before `ring.number`.
+-- `ring.number` is the frame in hand, and `ring.first_visit` says whether it may teach anything.
 local tables = require("tables")
 local keyrows = require("keyrows")
+local learned = require("learned")
 local spreadsheet = require("spreadsheet")
 
 local keyring = {}
@@ -3075,18 +3404,30 @@ Ring.__index = Ring
 
 local ANY, NONE = tables.ANY, {}
 
-local function with_first(key, keys, most)
+local function with_first(key, keys)
     local result = { key }
     for _, other in ipairs(keys) do
-        if other ~= key and #result < most then
+        if other ~= key then
             result[#result + 1] = other
         end
     end
     return result
 end
 
+local function joined(first, second)
+    if not (first and second[1]) then
+        return first or second
+    end
+    local keys = { table.unpack(first) }
+    for _, key in ipairs(second) do
+        keys[#keys + 1] = key
+    end
+    return keys
+end
+
+-- `learned.unfiled` has, by device, the Kmacs whose network is in doubt.
 function keyring.empty()
-    local ring = { number = 0, rows = {}, histories = { kmac = {}, klog = {} }, kmac_unknown_since = {} }
+    local ring = { number = 0, rows = {}, learned = { kmac = {}, klog = {}, unfiled = {} }, kmac_unknown_since = {} }
     for kind in pairs(tables.KEY_KINDS) do
         ring.rows[kind] = {}
     end
@@ -3099,26 +3440,12 @@ function keyring.load(path)
     local failure = spreadsheet.read(path, { "kind", "id", "key" }, {}, function(kind, id, key)
         kind = keyrows.kind(kind)
         id = keyrows.id(kind, id)
-        ring.rows[kind][id] = with_first(keyrows.key(key), ring.rows[kind][id] or NONE, math.huge)
+        ring.rows[kind][id] = with_first(keyrows.key(key), ring.rows[kind][id] or NONE)
         if #ring.rows[kind][id] > tables.MAX_KEYS_PER_ID then
             spreadsheet.refuse("this id has over %d keys of one kind; remove the old ones", tables.MAX_KEYS_PER_ID)
         end
     end)
     return failure and keyring.empty() or ring, failure
-end
-
--- The newest entry of a history from before a frame.
-local function entry_before(history, number)
-    local low, high = 0, #history
-    while low < high do
-        local middle = math.ceil((low + high) / 2)
-        if history[middle].number < number then
-            low = middle
-        else
-            high = middle - 1
-        end
-    end
-    return history[low]
 end
 
 function Ring:given(kind, id)
@@ -3127,9 +3454,14 @@ end
 
 -- Kmac by network or Klog by download, newest first. Version 0 names no network: its id is nil.
 function Ring:numbered(kind, id)
-    local history = self.histories[kind][id or ANY]
-    local entry = history and entry_before(history, self.number)
-    return entry and entry.keys or self:given(kind, id or ANY)
+    local store = self.learned[kind][id or ANY]
+    return joined(store and store:keys_before(self.number), self:given(kind, id or ANY))
+end
+
+-- The keys of a network, followed by those that only this device is known to have been sent.
+function Ring:with_unfiled(keys, device)
+    local store = self.learned.unfiled[device]
+    return store and joined(keys, store:keys_before(self.number) or NONE) or keys
 end
 
 -- Kenc for the indexes 1 to 14, Kchg for 15.
@@ -3138,20 +3470,32 @@ function Ring:kenc(device, key_index)
     return self.rows[kind][device] or self:given(kind, device:sub(5))
 end
 
--- Only while a frame is seen for the first time, as is `kmac_is_unknown`.
-function Ring:learn(kind, id, key)
-    id = id or ANY
-    local history = self.histories[kind][id] or {}
-    local known = history[#history] and history[#history].learned or NONE
-    if known[1] ~= key then
-        local learned = with_first(key, known, tables.MAX_LEARNED_PER_ID)
-        local keys = { table.unpack(learned) }
-        for _, given in ipairs(self:given(kind, id)) do
-            keys[#keys + 1] = given
-        end
-        history[#history + 1] = { number = self.number, learned = learned, keys = keys }
-        self.histories[kind][id] = history
+function Ring:learn(kind, id, key, standing)
+    self.learned[kind][id] = self.learned[kind][id] or learned.new()
+    self.learned[kind][id]:add(key, standing, self.number)
+end
+
+function Ring:prove(kind, id, key)
+    local store = self.learned[kind][id]
+    if store and self.first_visit then
+        store:prove(key, self.number)
     end
+end
+
+-- A right HashKmac proves a learned key, and covers the network id.
+function Ring:kmac_verified(network, device, key)
+    local store = self.first_visit and self.learned.unfiled[device]
+    local unfiled = store and store:find(key)
+    if unfiled then
+        local known = self:numbered("kmac", network)
+        if not known[1] then
+            self:kmac_is_unknown(network)
+        end
+        if #with_first(key, known) > #known then
+            self:learn("kmac", network or ANY, key, unfiled.standing)
+        end
+    end
+    self:prove("kmac", network or ANY, key)
 end
 
 -- The network was seen changing from a Kmac that we lack: a hash that fails there may be that key's.
@@ -3405,6 +3749,31 @@ function layout.within(runs, value)
     return false
 end
 
+-- Whether a message has a layer's size, and the values that select it.
+function layout.fits(layer, data)
+    if #data < layer.shortest or (#data > layer.size and layer.fields[#layer.fields].size) then
+        return false
+    end
+    for _, field in ipairs(layer.fields) do
+        if field.only and not layout.within(field.only, data:byte(field.offset + 1)) then
+            return false
+        end
+    end
+    return true
+end
+
+-- The names of the fields whose values the specification does not allow.
+function layout.out_of_range(layer, data, start)
+    local names = {}
+    for _, field in ipairs(layer.fields) do
+        local value = field.allowed and bytes.integer(data, start + field.offset, field.size)
+        if value and not layout.within(field.allowed, value) then
+            names[#names + 1] = field.name
+        end
+    end
+    return names
+end
+
 -- An item is a record that also knows its `start`, `stop` and `words`.
 local function read_item(field, data, start)
     local stop = start + field.item.size
@@ -3498,6 +3867,157 @@ end
 return layout
 end
 
+function modules.learned()
+-- The keys learned from traffic. As in wizesniff/security/learned.py, a key makes room only for one as well proven.
+-- Wireshark dissects a frame again at each click, so each change is kept with the number of the frame that made it,
+-- and a look-up sees only what came before.
+local tables = require("tables")
+
+local learned = {}
+local Store = {}
+Store.__index = Store
+
+-- The keys of one kind and id. `lessons` has the `key`, `standing` and last `use` of each, newest first.
+function learned.new()
+    return setmetatable({ lessons = {}, history = {}, uses = 0 }, Store)
+end
+
+-- Newest first, or nil.
+function Store:keys_before(number)
+    local history = self.history
+    local low, high = 0, #history
+    while low < high do
+        local middle = math.ceil((low + high) / 2)
+        if history[middle].number < number then
+            low = middle
+        else
+            high = middle - 1
+        end
+    end
+    return history[low]
+end
+
+function Store:find(key)
+    for index, lesson in ipairs(self.lessons) do
+        if lesson.key == key then
+            return lesson, index
+        end
+    end
+end
+
+function Store:shelve(lesson, standing, number)
+    self.uses = self.uses + 1
+    lesson.standing, lesson.use = math.max(lesson.standing or standing, standing), self.uses
+    local peers, stalest = 0, nil
+    for index, other in ipairs(self.lessons) do
+        if other.standing == lesson.standing then
+            peers = peers + 1
+            stalest = stalest and self.lessons[stalest].use < other.use and stalest or index
+        end
+    end
+    if peers > tables.MAX_LEARNED_PER_ID then
+        table.remove(self.lessons, stalest)
+    end
+    local keys = { number = number }
+    for index, other in ipairs(self.lessons) do
+        keys[index] = other.key
+    end
+    if table.concat(keys) ~= table.concat(self.history[#self.history] or {}) then
+        self.history[#self.history + 1] = keys
+    end
+end
+
+-- A key that is known already becomes the newest, and never loses standing.
+function Store:add(key, standing, number)
+    local lesson, index = self:find(key)
+    table.insert(self.lessons, 1, lesson and table.remove(self.lessons, index) or { key = key })
+    self:shelve(self.lessons[1], standing, number)
+end
+
+-- The key verified a frame. One that was not learned is passed over.
+function Store:prove(key, number)
+    local lesson = self:find(key)
+    if lesson and not (lesson.standing == tables.STANDINGS.PROVEN and lesson.use == self.uses) then
+        self:shelve(lesson, tables.STANDINGS.PROVEN, number)
+    end
+end
+
+return learned
+end
+
+function modules.learning()
+-- Learns the keys that WRITEKEY and ANNDOWNLOAD hand over, by the rules of wizesniff/security/learning.py.
+-- All of it is for a frame's first visit only.
+local tables = require("tables")
+local bytes = require("bytes")
+local exchange = require("exchange")
+
+local learning = {}
+
+local ANY, STANDINGS = tables.ANY, tables.STANDINGS
+local KEY_SIZE = 16
+
+-- What wizesniff/security/trust.py allows a frame with these checks.
+local function may(right, frame)
+    local checks = frame.checks
+    local cipher = frame.pres.key_index == tables.IN_CLEAR and "clear"
+        or frame.pres.key_index == tables.KCHG_INDEX and "kchg"
+        or "kenc"
+    return tables.RIGHTS[right][table.concat({ checks.crc, checks.kmac, checks.kenc, cipher }, " ")]
+end
+
+-- Its `id` is nil while the network is in doubt.
+local function offer_of(frame)
+    local app, network = frame.app, frame.pres.network_id
+    local offer = { counter = frame.pres.counter, command_id = app.command_id }
+    if app.klog then
+        offer.kind, offer.id, offer.key = "klog", app.download_id, bytes.from_hex(app.klog)
+    elseif app.key_id == tables.KMAC then
+        offer.kind, offer.key = "kmac", bytes.from_hex(app.key):sub(1, KEY_SIZE)
+        offer.id = not network and ANY
+            or app.new_index ~= 0 and app.new_index
+            or may("header_verifies", frame) and network
+            or nil
+    end
+    return offer.key and offer
+end
+
+local function learn(frame, ring, offer, standing)
+    if not offer.id then
+        return ring:learn("unfiled", frame.device, offer.key, standing)
+    elseif offer.kind == "kmac" and frame.checks.kmac == "no_key" and may("network_id_is_sound", frame) then
+        ring:kmac_is_unknown(frame.pres.network_id)
+    end
+    ring:learn(offer.kind, offer.id, offer.key, standing)
+end
+
+-- Takes every command that was read, as a later one ends the wait for a response.
+function learning.COMMAND(frame, session)
+    if may("offers_key", frame) then
+        local offer = offer_of(frame)
+        session.offers[exchange.address(frame.raw)] = offer
+        if offer and may("teaches_key", frame) then
+            learn(frame, session.ring, offer, STANDINGS.SENT)
+        end
+    end
+end
+
+function learning.RESPONSE(frame, session)
+    local address = exchange.address(frame.raw)
+    local offer = session.offers[address]
+    local answers = offer and offer.counter == frame.pres.counter and offer.command_id == frame.app.command_id
+    if answers and may("accepts_key", frame) then
+        session.offers[address] = nil
+        if frame.app.error_code == 0 then
+            offer.id = offer.id or may("network_id_is_sound", frame) and (frame.pres.network_id or ANY) or nil
+            learn(frame, session.ring, offer, STANDINGS.ACCEPTED)
+        end
+    end
+end
+
+return learning
+end
+
 function modules.links()
 -- Ties a response to its command, and pongs to their ping, by address and counter.
 local tables = require("tables")
@@ -3553,34 +4073,22 @@ return links
 end
 
 function modules.messages()
--- Reads application bytes, notes their departures, and learns the keys that they hand over.
+-- Reads application bytes, notes their departures, and masks the keys that they hand over.
 local tables = require("tables")
 local bytes = require("bytes")
 local layout = require("layout")
+local learning = require("learning")
 local problem = require("problems")
 local text = require("text")
 
 local messages = {}
 
 local LAYERS, COMMANDS = tables.LAYERS, tables.COMMANDS
-local WITHOUT_LAYOUT = { [LAYERS.Command] = true, [LAYERS.Response] = true, [LAYERS.CommandKeyMisfit] = true }
-local KEY_SIZE = 16
-
-local function fits(layer, data)
-    if #data < layer.size or (#data > layer.size and layer.fields[#layer.fields].size) then
-        return false
-    end
-    for _, field in ipairs(layer.fields) do
-        if field.only and not layout.within(field.only, data:byte(field.offset + 1)) then
-            return false
-        end
-    end
-    return true
-end
+local OPENWIZE_INSTALL_APP = 0x02
 
 local function layer_of(flow, data)
     for _, name in ipairs(tables.MESSAGES[flow]) do
-        if fits(LAYERS[name], data) then
+        if layout.fits(LAYERS[name], data) then
             return LAYERS[name]
         end
     end
@@ -3601,7 +4109,7 @@ end
 local function explain_error(app)
     local unlisted = app.error_code == tables.UNSUPPORTED and tables.UNSUPPORTED_ERROR or tables.RESERVED_ERROR
     local known, param = (tables.ERRORS[app.command_id] or {})[app.error_code] or unlisted, app.error_param
-    app.error_meaning = known.meaning
+    app.error_meaning = app.error_code == 0 and tables.NO_ERROR or known.meaning
     if param then
         local name = tables.PARAMETERS[param] and tables.PARAMETERS[param].name or string.format("0x%02X", param)
         local signed = bytes.integer(string.char(param), 0, 1, true)
@@ -3629,69 +4137,74 @@ end
 
 -- The last id of the READPARAMETERS that a response answers: its value runs to the end, whatever its size.
 local function last_id_asked(frame, session)
-    if session.first_visit then
+    if session.ring.first_visit then
         local asked = session.open_reads[frame.device]
         session.last_ids[session.ring.number] = asked and asked.counter == frame.pres.counter and asked.id or nil
     end
     return session.last_ids[session.ring.number]
 end
 
-local function learn(frame, ring)
-    local app, network = frame.app, frame.pres.network_id
-    if app.klog then
-        ring:learn("klog", app.download_id, bytes.from_hex(app.klog))
-    elseif app.key and app.key_id == tables.KMAC then
-        if frame.checks.kmac == "no_key" then
-            ring:kmac_is_unknown(network)
-        end
-        local new_network = network and app.new_index ~= 0 and app.new_index or network
-        ring:learn("kmac", new_network, bytes.from_hex(app.key):sub(1, KEY_SIZE))
+function messages.check_ranges(frame, layer, record, data, start)
+    local names = layout.out_of_range(layer, data, start)
+    if (record.block_interval_s or math.huge) < (tables.SHORTEST_BLOCK_INTERVAL_S[record.modulation] or 1) then
+        names[#names + 1] = "block_interval_s"
+    end
+    for _, name in ipairs(names) do
+        problem(frame, "value_range", { name = name, value = record[name] })
     end
 end
 
-local function read_key_command(frame, session)
-    if frame.pres.key_index ~= tables.KCHG_INDEX then
-        problem(frame, "kchg_not_used", { key_index = frame.pres.key_index })
+local function read_administration(frame, layer, session)
+    local data, key_index = frame.plaintext, frame.pres.key_index
+    local carries_key = tables.KEY_COMMANDS[data:byte()]
+    if key_index == tables.KCHG_INDEX and not carries_key then
+        problem(frame, "kchg_misused")
+    elseif frame.flow == "COMMAND" and key_index ~= tables.KCHG_INDEX and carries_key then
+        problem(frame, "kchg_not_used", { key_index = key_index })
     end
-    if frame.checks.kenc == "ok" and session.first_visit then
-        learn(frame, session.ring)
-    end
-    for _, field in ipairs(frame.app_layer.fields) do
-        local start, size = layout.place(field, 0, #frame.plaintext)
-        if field.kind == "secret" and size > 0 then
-            frame.plaintext_key = { start, start + size }
-        end
-    end
-end
-
-function messages.read(frame, flow, session)
-    local data = frame.plaintext
-    local layer = layer_of(flow, data)
-    frame.message = name_of(flow, data)
-    if not layer or (WITHOUT_LAYOUT[layer] and COMMANDS[data:byte()]) then
-        problem(frame, "message_length", { size = #data, message = frame.message })
-    elseif WITHOUT_LAYOUT[layer] then
-        problem(frame, "unknown_command", { id = string.format("%02X", data:byte()) })
-    end
-    if not layer then
-        return
-    end
-    frame.app_layer, frame.app = layer, layout.read(layer, data, 0, #data, session.dictionary)
-    if layer.departure then
-        problem(frame, layer.departure)
+    if session.ring.first_visit then
+        learning[frame.flow](frame, session)
     end
     if layer.is_error then
         explain_error(frame.app)
-    elseif flow == "DATA" then
-        frame.app.application = tables.APPLICATIONS[frame.pres.app_id]
-    elseif layer == LAYERS.CommandReadParameters and session.first_visit then
+    elseif layer == LAYERS.CommandReadParameters and session.ring.first_visit then
         session.open_reads[frame.device] = { counter = frame.pres.counter, id = data:byte(-1) }
     elseif layer == LAYERS.CommandWriteParameters then
         check_parameters(frame)
     elseif layer == LAYERS.ResponseReadParameters then
         check_parameters(frame, last_id_asked(frame, session))
-    elseif flow == "COMMAND" and tables.KEY_COMMANDS[data:byte()] then
-        read_key_command(frame, session)
+    end
+    for _, field in ipairs(layer.fields) do
+        local start, size = layout.place(field, 0, #data)
+        if field.kind == "secret" and size > 0 then
+            frame.plaintext_keys = { { start, start + size } }
+        end
+    end
+end
+
+-- For every flow but DATA and DOWNLOAD, whose bytes have no common layout.
+function messages.read(frame, flow, session)
+    local data = frame.plaintext
+    local layer = layer_of(flow, data)
+    frame.message = name_of(flow, data)
+    if not layer or (layer.is_fallback and COMMANDS[data:byte()]) then
+        problem(frame, "message_length", { size = #data, message = frame.message })
+    elseif layer.is_fallback then
+        problem(frame, "unknown_command", { id = string.format("%02X", data:byte()) })
+    end
+    local is_install = flow == "INSTPING" or flow == "INSTPONG"
+    if layer then
+        frame.app_layer, frame.app = layer, layout.read(layer, data, 0, #data, session.dictionary)
+        if layer.departure then
+            problem(frame, layer.departure)
+        end
+        messages.check_ranges(frame, layer, frame.app, data, 0)
+        if not is_install then
+            read_administration(frame, layer, session)
+        end
+    end
+    if is_install and frame.pres.app_id == OPENWIZE_INSTALL_APP then
+        problem(frame, "install_app_id")
     end
 end
 
@@ -4247,37 +4760,22 @@ local registry = fields.registry("wize")
 tree.registry = registry
 
 local F = {}
-for _, each in ipairs({
-    { "kind", "Kind" },
-    { "message", "Message" },
-    { "device", "Device" },
-    { "raw", "Frame", "BYTES" },
-    { "checks", "Checks" },
-    { "radio", "Radio", "NONE" },
-    { "llc", "Link layer", "NONE" },
-    { "llc.corrected_bytes", "Bytes repaired", "UINT8" },
-    { "pres", "Presentation layer", "NONE" },
-    { "ciphertext", "Ciphered bytes", "BYTES" },
-    { "plaintext", "Plaintext", "BYTES" },
-    { "undecoded", "Undecoded bytes", "BYTES" },
-    { "app", "Application layer", "NONE" },
-    { "app.application", "Application" },
-    { "app.error_meaning", "Error" },
-    { "app.error_param_meaning", "Concerning" },
-    { "app.parameters.name", "Name" },
-    { "app.parameters.value", "Value" },
-    { "delay_s", "Delay", "DOUBLE" },
+for _, list in ipairs({
+    tables.DERIVED,
+    {
+        { "ciphertext", "Ciphered bytes", "BYTES" },
+        { "undecoded", "Undecoded bytes", "BYTES" },
+        { "app.parameters.number", "Number", "DOUBLE" },
+        { "app.readings.text", "Value", "STRING" },
+        { "delay_s", "Delay", "DOUBLE" },
+    },
 }) do
-    F[each[1]] = registry:field(each[1], each[2], each[3] or "STRING")
+    for _, each in ipairs(list) do
+        F[each[1]] = registry:field(each[1], each[2], each[3], nil, each[3] == "ABSOLUTE_TIME" and base.UTC or nil)
+    end
 end
 F.request_in = registry:field("request_in", "Answers frame", "FRAMENUM", frametype.REQUEST, base.NONE)
 F.response_in = registry:field("response_in", "Answered in frame", "FRAMENUM", frametype.RESPONSE, base.NONE)
-
--- Wireshark calls any value that has no name "Unknown", which an ordinary key is not.
-local key_names = tables.LAYERS.PresExchange.by_name.key_index.names
-for index = tables.IN_CLEAR + 1, tables.KCHG_INDEX - 1 do
-    key_names[index] = "Kenc"
-end
 
 for _, layer in fields.sorted(tables.LAYERS) do
     registry:declare_layer(layer)
@@ -4318,6 +4816,9 @@ local function add_parameter_value(node, item, source)
     local value = coding and coding.kind == "rssi" and string.format("%.1f", item.value) or tostring(item.value)
     local label = coding and coding.label ~= "" and coding.label or "Value"
     node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
+    if type(item.value) == "number" then
+        node:add(F["app.parameters.number"], value_range, item.value):set_hidden()
+    end
     if coding and coding.handle then
         fields.add_value(node, coding, value_range, item.value):set_hidden()
     end
@@ -4364,15 +4865,15 @@ end
 
 -- Gives a tab to all bytes that are not as captured. `source` holds those that are, and `data` is their copy.
 function tree.open_tabs(frame, source, data, show_keys)
-    local raw, raw_key, tabs = frame.raw, not show_keys and frame.raw_key, {}
+    local raw, raw_keys, tabs = frame.raw, not show_keys and frame.raw_keys, {}
     tabs.raw = raw == data:sub(1, #raw) and source or fields.new_source("Frame as on air", raw)
-    tabs.masked = raw_key and fields.new_source("Masked frame", bytes.masked(raw, raw_key))
+    tabs.masked = raw_keys and fields.new_source("Masked frame", bytes.masked(raw, raw_keys))
     tabs.mended = frame.mended
         and fields.new_source(frame.kind == "download" and "Repaired frame" or "Without inner CRC", frame.mended)
     if frame.plaintext and frame.plaintext ~= "" then
-        local key, is_ciphered = not show_keys and frame.plaintext_key, frame.pres.key_index ~= tables.IN_CLEAR
-        tabs.message = (key or is_ciphered)
-            and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, key))
+        local keys, is_ciphered = not show_keys and frame.plaintext_keys, frame.pres.key_index ~= tables.IN_CLEAR
+        tabs.message = (keys or is_ciphered)
+            and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, keys))
     end
     return tabs
 end
@@ -4409,7 +4910,13 @@ function tree.add_radio(root, radio, source)
     node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
 end
 
-function tree.add_identity(root, frame)
+-- `time` is nil if the source gave none.
+function tree.add_identity(root, frame, number, time)
+    fields.add_hidden(root, F.number, number)
+    if time and root:referenced(F.time) then
+        local milliseconds = math.floor(time * 1000 + 0.5)
+        fields.add_hidden(root, F.time, NSTime.new(math.floor(milliseconds / 1000), milliseconds % 1000 * 1000000))
+    end
     add_generated(root, F.kind, frame.kind)
     add_generated(root, F.message, frame.message)
     add_generated(root, F.device, frame.device)
@@ -4616,7 +5123,7 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     local wanted = root:referenced(own_dissector)
     if wanted then
         root:append_text(", " .. (frame.message or frame.kind) .. (frame.device and ", " .. frame.device or ""))
-        tree.add_identity(root, frame)
+        tree.add_identity(root, frame, number, (not radio or radio.time_absent == 0) and pinfo.abs_ts)
         tree.add_links(root, capture.links, number)
     end
     tree.add_checks(root, frame, checks)

@@ -29,6 +29,19 @@ function Registry:expert(name, summary, group, severity)
     return self.experts[#self.experts]
 end
 
+-- In a filter, Wireshark 4.0 takes a name for the first value that it met under it. Lua walks a table in order only
+-- if that was once filled with no gaps.
+local function lowest_first(names)
+    local ordered = { [0] = names[0] }
+    for value = 1, 255 do
+        ordered[value] = true
+    end
+    for value = 1, 255 do
+        ordered[value] = names[value]
+    end
+    return ordered
+end
+
 local function display_of(field)
     if not field.type:find("INT") then
         return
@@ -37,7 +50,7 @@ local function display_of(field)
     if field.unit then
         return { " " .. field.unit }, radix + base.UNIT_STRING, field.mask
     end
-    return field.names, radix, field.mask
+    return field.names and field.size == 1 and lowest_first(field.names) or field.names, radix, field.mask
 end
 
 -- Gives a generated field its `handle`. Layers that have the same field share one.
@@ -80,7 +93,7 @@ function Registry:declare_problems(problems)
 end
 
 function Registry:add_problem(tree, code, words)
-    fields.add_hidden(tree, self.problem, code)
+    fields.add_hidden(tree, self.problem)
     local item = fields.add_generated(tree, self.problem_code, code)
     fields.add_generated(item, self.problem_text, words)
     item:add_proto_expert_info(self.problems[code], words)
@@ -110,9 +123,9 @@ function fields.add_generated(tree, handle, value)
 end
 
 -- For filters and columns alone.
-function fields.add_hidden(tree, handle, value)
+function fields.add_hidden(tree, handle, ...)
     if referenced(tree, handle) then
-        set_hidden(add(tree, handle, value))
+        set_hidden(add(tree, handle, ...))
     end
 end
 

@@ -6,7 +6,7 @@ import pytest
 import wizesniff
 from tests.support import BENCH, BENCH_KEYS
 from wizesniff import WizesniffError
-from wizesniff.core.events import HeardBy, Radio
+from wizesniff.core.events import HeardBy, Radio, RawFrame
 from wizesniff.sinks.fields import FieldsSink
 
 NAMES = ["number", "wize.message", "radio.rssi_dbm", "app.parameters.id", "app.error_code"]
@@ -26,9 +26,17 @@ def frames():
 
 
 def test_each_format(frames):
-    assert printed(frames[3:6], NAMES, "text") == []
-    assert printed(frames[3:6], NAMES, "csv") == []
-    assert list(map(json.loads, printed(frames[3:6], NAMES, "json"))) == []
+    two = [frames[3], frames[5]]
+    assert printed(two, NAMES, "text") == ["4\tDATA\t-88.5\t\t", "6\tRESPONSE_READPARAMETERS\t-88.5\t8,9\t0"]
+    assert printed(two, NAMES, "csv") == [
+        ",".join(NAMES),
+        "4,DATA,-88.5,,",
+        '6,RESPONSE_READPARAMETERS,-88.5,"8,9",0',
+    ]
+    rows = ((4, "DATA", -88.5, None, None), (6, "RESPONSE_READPARAMETERS", -88.5, [8, 9], 0))
+    assert list(map(json.loads, printed(two, NAMES, "json"))) == [
+        dict(zip(NAMES, row, strict=True)) for row in rows
+    ]
 
 
 def test_a_whole_object_is_as_in_the_record(frames):
@@ -41,7 +49,9 @@ def test_a_whole_object_is_as_in_the_record(frames):
 
 
 def test_two_fields_of_a_list_stay_in_step(frames):
-    frames[0].radio = Radio(heard_by=(HeardBy("cellar", None), HeardBy("roof", -70.5)))
+    frames[0].radio = Radio(
+        heard_by=(HeardBy("cellar", None, RawFrame(b"")), HeardBy("roof", -70.5, RawFrame(b"")))
+    )
     names = ["radio.heard_by.receiver", "radio.heard_by.rssi_dbm"]
     assert printed(frames[:2], names, "text") == ["cellar,roof\t,-70.5", "\t"]
 
@@ -57,5 +67,7 @@ def test_text_from_outside_stays_text(frames):
 
 
 def test_an_unknown_field_names_the_nearest():
-    with pytest.raises(WizesniffError, match="-e: no field is called pres.countr; did you mean pres.counter"):
+    with pytest.raises(
+        WizesniffError, match=r"-e: no field is called pres.countr; did you mean pres.counter"
+    ):
         FieldsSink(io.StringIO(), ["number", "pres.countr"])

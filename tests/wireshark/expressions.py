@@ -37,7 +37,9 @@ class Expressions:
         a, b, c = (self.value(field) for _ in range(3))
         forms = [f"{quantifier}{name} {relation} {a}"] * 4
         forms += [
-            f"{quantifier}{name} in {{{a}, {b}}}",
+            f"{name} in {{{a}, {b}}}",
+            # With several members, tshark 4.0 wants all values to be the same one.
+            f"{quantifier}{name} in {{{a} .. {b}}}",
             f"{name} {rng.choice(('in', 'not in'))} {{{a} .. {b}, {c}}}",
         ]
         other = rng.choice([each for each in self.fields if each.type == field.type])
@@ -61,7 +63,7 @@ class Expressions:
         size = max(len(part) // step, 1)
         ranges = (
             f"{start}:{size}",
-            f"{start}-{start + size - 1}",
+            f"{start}-{start + size}",
             f"{start}:",
             f":{size}",
             f"-{size}",
@@ -87,9 +89,10 @@ class Expressions:
 
     def value(self, field):
         value = self.sample(field)
-        if field.type == "unsigned" and value in field.value_names and self.rng.random() < 0.5:
-            name = field.value_names[value]
-            return quoted(name) if list(field.value_names.values()).count(name) == 1 else str(value)
+        # Wireshark has no names for these ids, as it would call a vendor's "Unknown".
+        names = field.value_names if field.type == "unsigned" and field.name != "app.parameters.id" else {}
+        if value in names and self.rng.random() < 0.5:
+            return quoted(names[value])
         return self.spelt(field, value)
 
     def spelt(self, field, value):

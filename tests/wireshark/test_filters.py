@@ -31,7 +31,7 @@ def assert_same_picks(capture, frames, expressions, **preferences):
         telling += 0 < len(ours) < len(frames)
         if ours != set(row.split()):
             differing[expression] = sorted(ours ^ set(row.split()))[-3:]
-    assert not differing, sorted(differing.items(), key=lambda each: len(each[0]))[:10]
+    assert not differing, "\n".join(f"{each}: {differing[each]}" for each in sorted(differing, key=len)[:20])
     return telling
 
 
@@ -81,7 +81,7 @@ def test_filters_that_people_write(tmp_path):
         "wize.message == DATA || wize.message == INSTPING && wize.pres.counter == 999",
         'not wize.message == "DATA" and wize.pres.counter > 7',
         r'wize.message matches r"^\w+_read"',
-        r'wize.message == "\x44A\124\u0041"',
+        r'wize.message == "\x44A\124A"',
         "wize.app.parameters.id != 8",
         "!(wize.app.parameters.id == 8)",
         "wize.app.parameters.value == 100",

@@ -134,14 +134,21 @@ def find(name: str) -> Field:
     """As `lookup`, but an unknown name is an error that offers the nearest."""
     if found := lookup(name):
         return found
-    bare, names = name.removeprefix("wize.").lower(), [*wize_fields(), *g3_fields()]
+    bare = name.removeprefix("wize.").lower()[:60]
     if bare.startswith(_WIRESHARK_ALONE):
         raise WizesniffError(f"only Wireshark has the field {printable(name[:60])}")
-    nearest = [each for each in names if f".{each}".endswith(f".{bare}")][:3]
-    nearest = nearest or get_close_matches(bare[:60], names, 1, 0.75)
-    if not nearest:
-        endings = {each.rpartition(".")[2]: each for each in reversed(names)}
-        nearest = [endings[each] for each in get_close_matches(bare[-60:].rpartition(".")[2], endings, 1)]
+    names = sorted([*wize_fields(), *g3_fields()], key=lambda each: each.count("."))
+
+    def ending_in(endings: list[str]) -> list[str]:
+        return [each for ending in endings for each in names if f".{each}".endswith(f".{ending}")][:2]
+
+    nearest = (
+        ending_in([bare])
+        or get_close_matches(bare, names, 1, 0.75)
+        or ending_in(
+            get_close_matches(bare.rpartition(".")[2], [each.rpartition(".")[2] for each in names], 1)
+        )
+    )
     remedy = f"did you mean {' or '.join(nearest)}?" if nearest else "--format json shows the names"
     raise WizesniffError(f"no field is called {printable(name[:60])}; {remedy}")
 
@@ -184,7 +191,8 @@ def g3_fields() -> dict[str, Field]:
     ]
     for name in _PROPERTY_LISTS:
         fields += _listed({type: names.format(name) for type, names in explained.items()}, repeats=True)
-    for layer in [LbpParameter, *LbpParameter.__subclasses__()]:
+    parameters: list[type[Layer]] = [LbpParameter, *LbpParameter.__subclasses__()]
+    for layer in parameters:
         for each, _ in layer.spans():
             fields += describe(each, f"lbp.parameters.{each.name}", True)
     fields += _of_layers("g3", "mac lowpan lbp loadng echonet", describe)

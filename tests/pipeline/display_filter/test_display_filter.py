@@ -9,7 +9,7 @@ import wizesniff
 from dissectors.wize.data import Data
 from tests.support import BENCH, BENCH_KEYS, CAPTURES, VECTORS
 from wizesniff import WizesniffError
-from wizesniff.core.events import HeardBy, Radio
+from wizesniff.core.events import HeardBy, Radio, RawFrame
 from wizesniff.pipeline.display_filter import compile_filter
 from wizesniff.pipeline.display_filter.syntax import MAX_DEPTH, MAX_LENGTH
 
@@ -87,7 +87,13 @@ def test_the_parts_of_a_property():
 
 
 def test_the_receivers_of_a_merged_frame():
-    frames = [a_frame(radio=Radio(heard_by=(HeardBy("roof", -70.5), HeardBy("cellar", None))))]
+    frames = [
+        a_frame(
+            radio=Radio(
+                heard_by=(HeardBy("roof", -70.5, RawFrame(b"")), HeardBy("cellar", None, RawFrame(b"")))
+            )
+        )
+    ]
     assert picked("radio.heard_by.receiver == cellar && all radio.heard_by.rssi_dbm > -80", frames) == [1]
     assert picked("count(radio.heard_by) == 2 && count(radio.heard_by.rssi_dbm) == 1", frames) == [1]
     assert picked("radio.heard_by.receiver != roof", frames) == []
@@ -145,14 +151,15 @@ def test_no_filter_reads_a_masked_key(capture, keys, field):
             "column 9, at `wize.pres.countr...`: no field is called wize.pres.countr; did you mean pres.counter?",
         ),
         ("counter > 1", "did you mean pres.counter?"),
-        ("rssi < -90", "did you mean radio.rssi_dbm?"),
+        ("rssi < -90", "radio.rssi_dbm"),
         ("Device", "did you mean device?"),
         ("wize.delay_s > 1", "only Wireshark has the field wize.delay_s"),
         ('message = "DATA"', 'column 9, at `= "DATA"`: write == to compare'),
         ("message == 'DATA'", "column 12, at `'DATA'`: text goes in double quotes"),
         ('message == "DATA', 'column 12, at `"DATA`: this quote is not closed'),
         ("message ==", "column 11, at its end: expected a value"),
-        ("(kind", "expected a comparison such as ==, or && or ||, or a closing )"),
+        ("(kind", "expected a closing )"),
+        ("kind 1", "expected a comparison such as ==, or && or ||"),
         ("kind and", "column 9, at its end: expected a field"),
         ("number in 1", "column 11, at `1`: expected a set such as {1, 2}"),
         ("7 < number", "the value goes on the right"),
@@ -197,7 +204,7 @@ def test_long_chains_and_sets_are_not_deep(bench):
 
 def test_a_pattern_cannot_hang(bench, monkeypatch):
     monkeypatch.setattr("wizesniff.pipeline.display_filter.patterns.RESERVE_S", 0.05)
-    with pytest.raises(WizesniffError, match="column 13, .*takes too long"):
+    with pytest.raises(WizesniffError, match=r"column 13, .*takes too long"):
         picked(r'raw matches r"(?s)^(.|..|...)+\1{40}$"', bench)
 
 
