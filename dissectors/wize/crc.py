@@ -45,3 +45,7 @@ def is_format_a(frame: bytes) -> bool:
 
 def format_a_crc_ok(frame: bytes) -> bool:
     return all(ends_in_crc(frame[start : start + 18]) for start in range(12, len(frame), 18))
+
+
+def without_format_a_crcs(frame: bytes) -> bytes:
+    return frame[:10] + b"".join(frame[start : start + 18][:-CRC_SIZE] for start in range(12, len(frame), 18))

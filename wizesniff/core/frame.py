@@ -65,6 +65,11 @@ class Frame(ABC):
         return None if self.timestamp is None else datetime.fromtimestamp(self.timestamp, UTC)
 
     @property
+    def meter(self) -> dict[str, str] | None:
+        """The `id` and `medium` of an M-Bus meter that is not Wize. Behind an adapter, it is not `device`."""
+        return None
+
+    @property
     def packet(self) -> Packet:
         """The Scapy layers. `bytes(frame.packet) == frame.raw`."""
         if self._packet is None:

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 
 from dissectors.layer import Record
 from dissectors.wize.commands import KEY_COMMANDS
-from dissectors.wize.crc import CRC_SIZE, FIRST_BLOCK, ends_in_crc, has_two_blocks, is_format_a
+from dissectors.wize.crc import (
+    CRC_SIZE,
+    FIRST_BLOCK,
+    ends_in_crc,
+    has_two_blocks,
+    is_format_a,
+    without_format_a_crcs,
+)
 from dissectors.wize.data import DownloadBlock
 from dissectors.wize.exposure import KEY_MESSAGE_SIZES, exposed_span, is_stray_key_command
 from dissectors.wize.llc import (
@@ -22,6 +29,7 @@ from dissectors.wize.pres import CI_EARLY, CI_WIZE, IN_CLEAR, PresDownload
 from dissectors.wize.reed_solomon import PARITY_SIZE
 from wizesniff.core.events import Event, RawFrame
 from wizesniff.core.frame import Frame
+from wizesniff.decoding.mbus.telegram import has_plausible_header, read_wired, read_wireless, wired_checksum
 from wizesniff.decoding.readers import reader
 from wizesniff.decoding.wize.data import read_data
 from wizesniff.decoding.wize.exchange import Layout, check_hashes, device_name, layout_of, read_llc
@@ -70,6 +78,8 @@ class Decoder:
         if not (SHORTEST_FRAME <= size <= DOWNLOAD_LENGTH and raw[0] == size - 1 and ends_in_crc(raw)) or (
             self._crc == "absent"
         ):
+            if checksum := wired_checksum(raw):
+                return self._decode_wired(heard, checksum)
             raw, crc, assumed, whole = settle(raw, heard.framing, self._crc, self.keys)
             problems += assumed
         frame = WizeFrame(self._count, heard, raw, problems, self._dictionary)
@@ -89,11 +99,22 @@ class Decoder:
             self._g3 = G3Decoder(self.keys, show_keys=self._show_keys)
         return self._g3.decode(heard, self._count)
 
+    def _decode_wired(self, heard: RawFrame, checksum: str) -> Frame:
+        problems = [*heard.problems, problem("wired_mbus")]
+        frame = WizeFrame(self._count, heard, heard.data, problems, self._dictionary)
+        frame.kind, frame.show_keys, frame.checks = "foreign", self._show_keys, {"crc": checksum}
+        frame.telegram = read_wired(frame.raw, checksum == "ok", problems)
+        frame.app, frame.device = frame.telegram.app, frame.meter["id"] if frame.meter else None
+        return frame
+
     def _read_malformed(self, frame: WizeFrame) -> None:
         frame.kind = "malformed"
-        if WIZE_HEADER.match(frame.raw):
+        is_wize = WIZE_HEADER.match(frame.raw)
+        if is_wize or has_plausible_header(frame.raw):
             frame.llc = read_llc(frame.raw + bytes(CRC_SIZE)) | {"crc": None}
             frame.device = device_name(frame.llc)
+            if not is_wize:
+                _read_telegram(frame, _start_without_crc(frame.raw))
         _withhold(frame, exposed_span(frame.raw, anywhere=True))
 
     def _read_download(self, frame: WizeFrame) -> None:
@@ -131,6 +152,7 @@ class Decoder:
             frame.kind, frame.llc = "foreign", reader(LLCFormatA)(raw)
             frame.device = device_name(frame.llc)
             frame.problems.append(problem("format_a"))
+            _read_telegram(frame, without_format_a_crcs(raw))
             return
         if crc == "absent":
             body, llc = raw, read_llc(raw + bytes(CRC_SIZE)) | {"crc": None}
@@ -209,6 +231,21 @@ def _read_other(frame: WizeFrame, llc: Record, body: bytes) -> None:
         frame.problems.append(problem("unknown_version", version=version) if version > 2 else too_short)
     if frame.checks["crc"] == "bad" or FLOWS.get(llc["c_field"]) == "COMMAND":
         _withhold(frame, exposed_span(frame.raw))
+    if frame.kind == "foreign":
+        _read_telegram(frame, body)
+
+
+def _read_telegram(frame: WizeFrame, body: bytes) -> None:
+    damaged = frame.checks["crc"] == "bad" or "source_crc_bad" in dict(frame.problems)
+    if type(frame.raw) is BytesWithKey:
+        body, damaged = body[:HEADER_SIZE], True
+    frame.telegram = read_wireless(body, frame.kind == "foreign" and not damaged, frame.problems)
+    frame.app = frame.telegram.app
+
+
+def _start_without_crc(raw: bytes) -> bytes:
+    """Of a frame of the wrong length, which may be in format A."""
+    return without_format_a_crcs(raw) if ends_in_crc(raw[: HEADER_SIZE + 1]) else raw
 
 
 def _a_hash_is_ok(frame: WizeFrame) -> bool:

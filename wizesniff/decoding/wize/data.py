@@ -2,10 +2,13 @@
 
 from dissectors.layer import Record
 from dissectors.wize.data import APPLICATIONS, Data
-from wizesniff.decoding.vendors import mbus
+from wizesniff.decoding.mbus.readings import read_application, read_records
+from wizesniff.decoding.mbus.transport import read_transport
 from wizesniff.decoding.vendors.applications import Application, application_for, fields_of
 from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.decoding.wize.problems import problem
+
+MBUS_APP_ID = 0xCF
 
 
 def read_data(frame: WizeFrame, app_id: int | None, data: bytes) -> None:
@@ -18,12 +21,22 @@ def read_data(frame: WizeFrame, app_id: int | None, data: bytes) -> None:
         doubt = (
             application if isinstance(application, str) else _read_registered(frame, app, application, data)
         )
-    elif app_id == mbus.APP_ID:
-        app["readings"], doubt = mbus.read_mbus(data)
-    else:
-        return
-    if doubt:
-        frame.problems.append(problem("application_failed", reason=doubt))
+        if doubt:
+            frame.problems.append(problem("application_failed", reason=doubt))
+    elif app_id == MBUS_APP_ID:
+        _read_mbus(frame, app, data[1:])
+
+
+def _read_mbus(frame: WizeFrame, app: Record, data: bytes) -> None:
+    """M-Bus over Wize (EN 13757-8) is one control byte, then `data` from its CI-field."""
+    transport = read_transport(data)
+    if transport.records is not None:
+        app |= read_records(transport.records, frame.problems)
+    elif transport.security is None:
+        app |= read_application(data, frame.problems)
+    if transport.security:
+        app |= {"readings": app.get("readings", []), "enciphered": True, "security": transport.security}
+        frame.problems.append(problem("application_failed", reason="M-Bus has enciphered them itself"))
 
 
 def _read_registered(frame: WizeFrame, app: Record, application: Application, data: bytes) -> str | None:

@@ -7,7 +7,7 @@ from scapy.packet import Packet
 from dissectors.layer import Layer, Record, Undecoded, Withheld, xor
 from dissectors.wize.commands import CommandWriteParameters
 from dissectors.wize.data import APPLICATIONS
-from dissectors.wize.llc import DEVICE_TYPES, LLCDownload, LLCExchange, dissect
+from dissectors.wize.llc import LLCDownload, LLCExchange, dissect
 from dissectors.wize.message import FLOWS, Message
 from dissectors.wize.parameters import Dictionary, Parameter
 from dissectors.wize.pres import Pres
@@ -16,7 +16,8 @@ from wizesniff.core.events import Framing, Problem, RawFrame
 from wizesniff.core.field_tree import layer_nodes
 from wizesniff.core.frame import Frame, Node
 from wizesniff.core.times import format_time
-from wizesniff.decoding.vendors.mbus import reading_text
+from wizesniff.decoding.mbus.readings import reading_text
+from wizesniff.decoding.mbus.telegram import Telegram
 from wizesniff.decoding.wize.problems import FOUND_AGAIN
 from wizesniff.security.keyring import KeyRow
 from wizesniff.security.masking import BytesWithKey
@@ -37,6 +38,7 @@ class WizeFrame(Frame):
         "llc",
         "pres",
         "repaired",
+        "telegram",
         "vendor_packet",
     )
 
@@ -53,8 +55,14 @@ class WizeFrame(Frame):
         self.klog: KeyRow | None = None
         """The key that verified a download block."""
         self.repaired: bytes | None = None
+        self.telegram: Telegram | None = None
+        """Of M-Bus that is not Wize."""
         self.vendor_packet: Packet | None = None
         self._packet = None
+
+    @property
+    def meter(self) -> dict[str, str] | None:
+        return None if self.telegram is None else self.telegram.meter
 
     def mask_keys(self, spans: list[range], masked_app: Record | None) -> None:
         """Masks these bytes of `plaintext`. `masked_app` is `app` without them."""
@@ -80,6 +88,8 @@ class WizeFrame(Frame):
             "app": self.app,
             "problems": [each._asdict() for each in self.problems] if self.problems else [],
         }
+        if self.telegram is not None:
+            record["meter"] = self.meter
         if type(raw) is BytesWithKey or type(plaintext) is BytesWithKey:
             self._show_or_mask(record, self.show_keys if show_keys is None else show_keys)
         return record
@@ -93,12 +103,11 @@ class WizeFrame(Frame):
 
     def summary(self) -> str:
         llc, pres, app = self.llc, self.pres, self.app
-        if self.kind == "malformed" or llc is None:
+        if self.telegram is not None:
+            return self._telegram_words(self.telegram)
+        if llc is None or pres is None:
             flow = FLOWS.get(llc["c_field"]) if llc else None
             return f"{len(self.raw)} bytes" + (f" that start like {flow}" if flow else "")
-        if pres is None:
-            meter = DEVICE_TYPES.get(llc["device_type"]) or f"type {llc['device_type']:02X}"
-            return f"wireless M-Bus, {meter}, CI {llc['ci_field']:02X}, {len(self.raw)} bytes"
         if self.kind == "download":
             repair = f", {llc['corrected_bytes']} byte(s) repaired" if llc["corrected_bytes"] else ""
             return f"0x{llc['download_id']:06X} block {pres['block']}{repair}"
@@ -115,6 +124,15 @@ class WizeFrame(Frame):
         if self.app_layer in (CommandWriteParameters, ResponseReadParameters):
             return f"{words} {', '.join(Parameter.describe(each, self._dictionary) for each in app['parameters'])}"
         return f"{words} {self.app_layer.describe(app)}".rstrip()
+
+    def _telegram_words(self, telegram: Telegram) -> str:
+        bus = "wired M-Bus" if telegram.wired else "wireless M-Bus"
+        if telegram.meter and telegram.meter["id"] != self.device:
+            bus += f" for {telegram.meter['id']}"
+        words = [bus, *telegram.words()]
+        if self.llc and not (self.app and self.app.get("readings")):
+            words += [f"CI {self.llc['ci_field']:02X}", f"{len(self.raw)} bytes"]
+        return ", ".join(words)
 
     def _layers(self) -> Packet:
         raw = bytes(self.raw)
@@ -146,10 +164,11 @@ class WizeFrame(Frame):
 
     def tree(self) -> list[Node]:
         nodes = layer_nodes(self._layers(), self.show_keys)
-        readings = self.app.get("readings", ()) if self.app else ()
-        if readings:
-            nodes.append(Node("M-Bus", children=[Node("reading", reading_text(each)) for each in readings]))
-        return nodes
+        app = self.app or {}
+        found = [Node(name, text) for name, text in (self.meter or {}).items()]
+        found += [Node("enciphered", app["security"])] if "security" in app else []
+        found += [Node("reading", reading_text(each)) for each in app.get("readings", ())]
+        return [*nodes, Node("M-Bus", children=found)] if found else nodes
 
     def as_heard(self) -> RawFrame:
         framing = _CRC_ABSENT if self.checks["crc"] == "absent" else _CRC_PRESENT
@@ -160,6 +179,8 @@ class WizeFrame(Frame):
 def _data_words(app: Record) -> str:
     if app.get("readings"):
         return ", ".join(map(reading_text, app["readings"]))
+    if "security" in app:
+        return f"enciphered ({app['security']})"
     if "fields" in app:
         return ", ".join(f"{name}={value}" for name, value in app["fields"].items())
     data: str = app["data"]

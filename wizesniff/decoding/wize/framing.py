@@ -1,6 +1,6 @@
 """Finds the frame as it was on the air in what a receiver or a log made of it.
 
-A CRC that verifies settles it, then a hash, then what the source is known to do.
+A CRC that verifies settles it, then a hash, then what the source is known to do, then where M-Bus records end.
 """
 
 import re
@@ -14,6 +14,7 @@ from dissectors.wize.llc import DOWNLOAD_LENGTH, DOWNLOAD_SIZE, HEADER_SIZE, is_
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import CI_EARLY, CI_WIZE, IN_CLEAR
 from wizesniff.core.events import Framing, Problem
+from wizesniff.decoding.mbus.transport import read_transport
 from wizesniff.decoding.wize.exchange import a_hash_verifies, device_name, layout_of, read_llc
 from wizesniff.decoding.wize.problems import problem
 from wizesniff.security.aes import aes
@@ -68,8 +69,8 @@ class _View(NamedTuple):
     def without_crc(self, body_size: int, zeroed: bool = False) -> Settled:
         return self.settled(body_size, "absent", body_size + 1, zeroed)
 
-    def with_failed_crc(self, body_size: int, option: CrcOption) -> Settled:
-        if option != "present" and not any(self.data[body_size : body_size + CRC_SIZE]):
+    def with_failed_crc(self, body_size: int, may_be_blanked: bool) -> Settled:
+        if may_be_blanked and not any(self.data[body_size : body_size + CRC_SIZE]):
             return self.without_crc(body_size, zeroed=True)
         return self.settled(body_size + CRC_SIZE, "bad", body_size + 1)
 
@@ -162,7 +163,7 @@ def _by_hash(view: _View, framing: Framing, option: CrcOption, keys: KeyRing) ->
         if spare >= CRC_SIZE and view.has_length and length not in (size + 1, len(data) - 1):
             continue
         if (has_crc or option != "present") and a_hash_verifies(bytes([size + 1]) + data[1:size], keys):
-            return view.with_failed_crc(size, option) if has_crc else view.without_crc(size)
+            return view.with_failed_crc(size, option != "present") if has_crc else view.without_crc(size)
     return None
 
 
@@ -212,7 +213,22 @@ def _by_habit(view: _View, framing: Framing, option: CrcOption) -> Settled:
         body_size = 0
     if not HEADER_SIZE <= body_size < DOWNLOAD_LENGTH - absent:
         return _broken(view._replace(data=view.data[:size]))
-    return view.without_crc(body_size) if absent else view.with_failed_crc(body_size, option)
+    is_wize = WIZE_HEADER.match(view.data) is not None
+    if not is_wize and view.has_length and _counts_no_crc(view.data[:size], framing, option):
+        return view.settled(size, "absent")
+    may_be_blanked = is_wize and framing.crc == "present" and option != "present"
+    return view.without_crc(body_size) if absent else view.with_failed_crc(body_size, may_be_blanked)
+
+
+def _counts_no_crc(data: bytes, framing: Framing, option: CrcOption) -> bool:
+    """Most other meters send format A, whose L-field is right as it stands once the CRCs are gone."""
+    if data[0] != len(data) - 1 or data[HEADER_SIZE - 1] == CI_WIZE:
+        return False
+    if option != "auto" or framing.length == "rewritten" or framing.crc == "present":
+        return False
+    # Their data often ends in zeros, which a CRC hardly ever does.
+    ends_in_data = not any(data[-CRC_SIZE:]) or read_transport(data[HEADER_SIZE - 1 :]).ends_exactly
+    return framing.crc == "absent" or ends_in_data
 
 
 def _broken(view: _View) -> Settled:

@@ -1,0 +1,87 @@
+"""What M-Bus data records say, by the pymbusparser library."""
+
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from dissectors.layer import Record
+from wizesniff.core.events import Problem
+from wizesniff.decoding.wize.problems import problem
+
+_LONG_FRAME, _STOP = 0x68, 0x16
+_RESPONSE_HEADER = b"\x08\x00"
+_NO_HEADER = b"\x78"
+
+
+def read_records(records: bytes, problems: list[Problem]) -> Record:
+    return read_application(_NO_HEADER + records, problems)
+
+
+def read_application(data: bytes, problems: list[Problem]) -> Record:
+    """`readings`, for the record's `app`, of bytes in clear that start at a CI-field."""
+    if (parser := _parser()) is None:
+        problems.append(problem("no_mbus_parser"))
+        return {}
+    readings, doubt = _parse(parser, data)
+    if doubt:
+        problems.append(problem("application_failed", reason=doubt))
+    return {"readings": readings}
+
+
+@cache
+def _parser() -> ModuleType | None:
+    try:
+        return import_module("pymbusparser")
+    except ImportError:
+        return None
+
+
+def _parse(parser: ModuleType, data: bytes) -> tuple[list[Record], str | None]:
+    """The readings, and why there may be more."""
+    try:
+        parsed = parser.parse(_as_wired_frame(data), include_enrichment=False)
+    except parser.MbusParserError as error:
+        return [], str(error)
+    except BaseException as error:
+        # A panic in the parser's Rust code arrives as a BaseException with no importable class.
+        if type(error).__name__ != "PanicException":
+            raise
+        return [], "the M-Bus parser gave up"
+    doubts = "; ".join(each["message"] for each in parsed.get("diagnostics", ()))
+    return [_reading(record) for record in parsed.get("records", ())], doubts or None
+
+
+def reading_text(reading: Record) -> str:
+    details = [f"{name} {reading[name]}" for name in ("storage", "tariff", "subunit") if reading[name]]
+    if reading["function"] not in ("Instantaneous value", reading["quantity"]):
+        details.insert(0, reading["function"].lower())
+    value = reading["value"]
+    if isinstance(value, dict):
+        value = " ".join(f"{name}={part}" for name, part in value.items())
+    text = f"{reading['quantity']} {value} {reading['unit'] or ''}".rstrip()
+    return f"{text} ({', '.join(details)})" if details else text
+
+
+def _as_wired_frame(application: bytes) -> bytes:
+    """The parser takes only whole frames."""
+    body = _RESPONSE_HEADER + application
+    return bytes([_LONG_FRAME, len(body), len(body), _LONG_FRAME, *body, sum(body) & 0xFF, _STOP])
+
+
+def _reading(record: dict[str, Any]) -> Record:
+    value = record["value"].get("value")
+    if value is None or (isinstance(value, str) and not value.isprintable()):
+        value = record["data_hex"].replace(" ", "").lower()
+    if record["value"]["kind"] == "decimal":
+        # A float holds 15 digits; a longer number stays exact as text.
+        value = value if len(value) > 16 else float(value) if "." in value else int(value)
+    return {
+        "quantity": ", ".join(record["quantities"]) or record["function"],
+        "value": value,
+        "unit": record.get("unit"),
+        "function": record["function"],
+        "storage": record["storage_number"],
+        "tariff": record["tariff"],
+        "subunit": record["subunit"],
+    }
