@@ -1,7 +1,8 @@
 """Scapy fields that also know their value in the record, their words, and their kind for the Lua generator."""
 
 from collections.abc import Callable, Container, Mapping
-from typing import Any, ClassVar
+from fractions import Fraction
+from typing import Any, ClassVar, Literal
 
 from scapy.fields import Field
 from scapy.packet import Packet
@@ -129,6 +130,49 @@ class IntField(RecordField):
     def randval(self) -> VolatileValue[Any]:
         lowest = -(256**self.size // 2) if self.signed else 0
         return RandNum(lowest, lowest + 256**self.size - 1)
+
+
+class NumberField(IntField):
+    """A vendor's number: in either byte order, binary or in decimal digits, and times a scale."""
+
+    __slots__ = ("bcd", "order", "scale")
+    kind = "number"
+
+    def __init__(
+        self,
+        name: str,
+        label: str,
+        size: int = 1,
+        *,
+        order: Literal["big", "little"] = "big",
+        bcd: bool = False,
+        scale: Fraction | int = 1,
+        **options: Any,
+    ) -> None:
+        self.order, self.bcd, self.scale = order, bcd, scale
+        super().__init__(name, label, size, **options)
+
+    def decode(self, wire: int) -> int | float | str:
+        """Digits that are not decimal stay hex text."""
+        if self.bcd:
+            digits = f"{wire:0{2 * self.size}x}"
+            if not digits.isdigit():
+                return digits
+            wire = int(digits)
+        # One division gives the nearest float; a product with 0.001 would not.
+        product, divisor = wire * self.scale.numerator, self.scale.denominator
+        return product if divisor == 1 and abs(product) < 2**63 else product / divisor
+
+    def encode(self, value: Any) -> Any:
+        count = round(Fraction(str(value)) / self.scale)
+        return int(str(count), 16) if self.bcd else count
+
+    def from_bytes(self, data: bytes) -> Any:
+        return int.from_bytes(data, self.order, signed=self.signed)
+
+    def to_bytes(self, wire: Any) -> bytes:
+        data = super().to_bytes(wire)
+        return data if self.order == "big" else data[::-1]
 
 
 class BitsField(IntField):

@@ -1,6 +1,11 @@
 """DATA and the download block, whose contents the common specifications leave to others."""
 
-from dissectors.fields import BytesField
+import re
+from copy import copy
+from functools import lru_cache
+from keyword import iskeyword
+
+from dissectors.fields import BytesField, RecordField
 from dissectors.layer import Layer
 from dissectors.wize.message import Message
 
@@ -30,6 +35,21 @@ class Data(Message):
     name = flow = "DATA"
     brief = "{data}"
     fields_desc = [BytesField("data", "Data")]
+
+
+_TAKEN_NAMES = {*dir(Data), "self"}
+
+
+@lru_cache(maxsize=1024)
+def described_data(fields: tuple[RecordField, ...]) -> type[Data]:
+    """A layer for DATA with the fields that a dictionary gives. Their names are made fit for attributes."""
+    renamed: dict[str, RecordField] = {}
+    for field in map(copy, fields):
+        field.name = re.sub(r"\W|^(?=\d)", "_", field.name)
+        while field.name in renamed or iskeyword(field.name) or field.name in _TAKEN_NAMES:
+            field.name += "_"
+        renamed[field.name] = field
+    return type("DescribedData", (Data,), {"name": "DATA", "brief": "", "fields_desc": [*renamed.values()]})
 
 
 class DownloadBlock(Message):

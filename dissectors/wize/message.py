@@ -34,7 +34,10 @@ class Message(Layer):
         return None
 
     def mysummary(self) -> str:
-        return f"{self.name} {self.describe(self.record())}".rstrip()
+        # A list is worded by its items, which know their dictionary and what to mask.
+        items = self.fields.get("parameters")
+        words = ", ".join(item.mysummary() for item in items) if items else self.describe(self.record())
+        return f"{self.name} {words}".rstrip()
 
 
 @cache

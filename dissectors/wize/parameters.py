@@ -1,12 +1,12 @@
 """The LAN parameters (Common Application Layers, appendix A), and the items that carry them."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from scapy.packet import Packet
 
-from dissectors.fields import BytesField, IntField, RecordField
+from dissectors.fields import MASKED, BytesField, IntField, RecordField, Secret, SecretField
 from dissectors.layer import Item, Record
 from dissectors.wize.data import APPLICATIONS
 from dissectors.wize.fields import (
@@ -68,7 +68,22 @@ class Definition:
         return self.field.size or 0
 
 
-Dictionary = Mapping[int, Definition]
+DataLayout = tuple[RecordField, ...]
+
+
+class Dictionary(dict[int, Definition]):
+    """The parameters by id, and the fields of DATA by application."""
+
+    def __init__(self, definitions: Iterable[Definition], layouts: Mapping[int, DataLayout]) -> None:
+        super().__init__((each.id, each) for each in definitions)
+        self.layouts = layouts
+        self.key_ids = {id for id, each in self.items() if isinstance(each.field, SecretField)}
+        fields = (field for layout in layouts.values() for field in layout)
+        self.has_keys = bool(self.key_ids) or any(isinstance(field, SecretField) for field in fields)
+
+    def may_hold_key(self, id: int, value: bytes) -> bool:
+        """The value of an unknown parameter runs to the end, over any that follow."""
+        return id in self.key_ids if id in self else not self.key_ids.isdisjoint(value)
 
 
 def _seconds(name: str, label: str) -> IntField:
@@ -114,7 +129,7 @@ _ROWS: list[tuple[Any, ...]] = [
     (0x3E, "RW", IntField("EXECPING_PERIODE", "Between pings; 0 never", unit="months")),
 ]
 
-PARAMETERS: Dictionary = {row[0]: Definition(*row) for row in _ROWS}
+PARAMETERS = Dictionary((Definition(*row) for row in _ROWS), {})
 
 _NAMES = {id: definition.name for id, definition in PARAMETERS.items()}
 
@@ -155,7 +170,10 @@ class ValueField(RecordField):
 
     def getfield(self, pkt: Packet, s: bytes) -> tuple[bytes, Any]:
         size = self.coding(pkt).size or len(s)
-        return s[size:], s[:size]
+        return s[size:], self._held(pkt, s[:size])
+
+    def _held(self, pkt: Any, wire: bytes) -> bytes:
+        return Secret(wire) if pkt.state["dictionary"].may_hold_key(pkt.getfieldval("id"), wire) else wire
 
     def to_bytes(self, wire: Any) -> bytes:
         return bytes(wire or b"")
@@ -166,10 +184,14 @@ class ValueField(RecordField):
         return self.coding(pkt).to_bytes(self.coding(pkt).encode(x))
 
     def i2h(self, pkt: Packet | None, x: Any) -> Any:
+        if isinstance(x, Secret):
+            return x
         coding = self.coding(pkt, x)
         return coding.i2h(pkt, coding.from_bytes(x)) if isinstance(x, bytes) else x
 
     def i2repr(self, pkt: Packet | None, x: Any) -> str:
+        if isinstance(x, Secret):
+            return MASKED
         coding = self.coding(pkt, x)
         return coding.i2repr(pkt, coding.from_bytes(x)) if isinstance(x, bytes) else repr(x)
 
@@ -189,7 +211,8 @@ class Parameter(ParameterId):
         return f"{definition.name}={definition.field.text(value)}"
 
     def mysummary(self) -> str:
-        return self.describe(self.record(), self.state["dictionary"])
+        masked = {"value": MASKED} if isinstance(self.getfieldval("value"), Secret) else {}
+        return self.describe(self.record() | masked, self.state["dictionary"])
 
     def record(self) -> Record:
         wire = self.getfieldval("value") or b""

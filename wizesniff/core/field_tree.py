@@ -2,7 +2,7 @@
 
 from scapy.packet import Packet
 
-from dissectors.fields import BitsField, SecretField
+from dissectors.fields import MASKED, BitsField, Secret, SecretField
 from dissectors.layer import AnyField, Layer, ListField
 from wizesniff.core.frame import MASK, Node
 
@@ -31,8 +31,7 @@ def _add_fields(node: Node, layer: Layer, fields: list[AnyField], offset: int, s
         value = layer.getfieldval(field.name)
         if isinstance(field, ListField):
             for item in value:
-                text = item.mysummary() or "unused"
-                node.children.append(Node(item.name.lower(), text, offset, bytes(item).hex()))
+                node.children.append(_item_node(item, offset, show_keys))
                 offset += len(item)
         elif isinstance(field, BitsField):
             byte = f"{layer.self_build()[dict(layer.spans())[field]]:02x}" if field.opens_byte else ""
@@ -46,6 +45,16 @@ def _add_fields(node: Node, layer: Layer, fields: list[AnyField], offset: int, s
             node.children.append(Node(field.name, text, offset, shown))
             offset += len(data)
     return offset
+
+
+def _item_node(item: Layer, offset: int, show_keys: bool) -> Node:
+    shown, text = bytes(item).hex(), item.mysummary() or "unused"
+    if isinstance(key := item.fields.get("value"), Secret):
+        start = shown[: len(shown) - 2 * len(key)]
+        shown, text = (
+            (shown, text.replace(MASKED, key.hex())) if show_keys else (start + MASK * len(key), text)
+        )
+    return Node(str(item.name).lower(), text, offset, shown)
 
 
 def _plain_nodes(packet: Packet, offset: int) -> list[Node]:

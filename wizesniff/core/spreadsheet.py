@@ -34,11 +34,23 @@ def text_encoding(head: bytes) -> str:
 
 
 def read_table(
-    path: str | PathLike[str], what: str, required: Sequence[str], optional: Sequence[str] = ()
+    path: str | PathLike[str],
+    what: str,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    text: str | None = None,
+    example: str | None = None,
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and its cells in the order asked for. Errors never quote the file."""
-    lines = io.StringIO(_read_text(path, what), newline=None)
-    header_line, delimiter, header = _find_header(lines, path, what, required)
+    """Each row's line number and its cells in the order asked for. Errors never quote the file.
+
+    `text` is the file's, if it was read already. `example` is a header row to advise.
+    """
+    lines = io.StringIO(read_text(path, what) if text is None else text, newline=None)
+    if (found := _find_header(lines, required)) is None:
+        header_row = example or ",".join(required)
+        raise WizesniffError(f"{path} has no header row; start the {what} with the line {header_row}")
+    header_line, delimiter, header = found
     columns = [header.index(name) if name in header else -1 for name in (*required, *optional)]
     repeated = [name for name in (*required, *optional) if header.count(name) > 1]
     if repeated:
@@ -61,7 +73,7 @@ def read_table(
         ) from None
 
 
-def _read_text(path: str | PathLike[str], what: str) -> str:
+def read_text(path: str | PathLike[str], what: str) -> str:
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_TABLE_BYTES + 1)
@@ -79,9 +91,7 @@ def _read_text(path: str | PathLike[str], what: str) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def _find_header(
-    lines: io.StringIO, path: str | PathLike[str], what: str, required: Sequence[str]
-) -> tuple[int, str, list[str]]:
+def _find_header(lines: io.StringIO, required: Sequence[str]) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(lines, 1):
         if required[0] not in line.lower() or len(line) > csv.field_size_limit():
             continue
@@ -90,4 +100,4 @@ def _find_header(
             header = [cell.strip().strip('"').strip().lower() for cell in cells]
             if set(required) <= set(header) and not header[0].startswith("# "):
                 return number, delimiter, header
-    raise WizesniffError(f"{path} has no header row; start the {what} with the line {','.join(required)}")
+    return None

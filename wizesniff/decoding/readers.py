@@ -81,13 +81,15 @@ def _parameters(data: bytes, dictionary: Dictionary) -> list[Record]:
     while offset < len(data):
         id, definition = data[offset], dictionary.get(data[offset])
         wire = data[offset + 1 : offset + 1 + definition.size if definition else None]
-        value = _value(definition.field, wire) if definition and len(wire) == definition.size else wire.hex()
+        value = (
+            field_value(definition.field, wire) if definition and len(wire) == definition.size else wire.hex()
+        )
         records.append({"id": id, "name": definition.name if definition else None, "value": value})
         offset += 1 + len(wire)
     return records
 
 
-def _value(field: RecordField, wire: bytes) -> Any:
+def field_value(field: RecordField, wire: bytes) -> Any:
     if isinstance(field, ItemField):
         return reader(field.item)(wire)
     return field.to_record(field.from_bytes(wire))

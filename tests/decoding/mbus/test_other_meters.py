@@ -92,6 +92,24 @@ def test_ciphertext_is_never_read_even_if_it_looks_like_records(headers, keys):
     assert (values(over_wize), over_wize.app["enciphered"]) == ([], True)
 
 
+@pytest.mark.parametrize(
+    ("record", "value"),
+    [
+        ("0513 0000c03f", 0.0015),
+        ("85 10 2e cdcc2c40", 2700),
+        ("052b 0000c07f", None),
+        ("046d 1e0c2233", "2025-03-02T12:30:00"),
+        ("046d 9e0c2233", None),
+        ("02fd17 ffff", 65535),
+        ("017a fa", 250),
+        ("022b ffff", -1),
+        ("0d13 02 0001", "0001"),
+    ],
+)
+def test_values(record, value):
+    assert values(wizesniff.decode(format_b("78" + record))) == [value]
+
+
 def test_records_behind_the_enciphered_blocks_are_read():
     frame = wizesniff.decode(format_b("7a 2a 00 1005" + BLOCK + "0413 01000000"))
     assert (values(frame), frame.app["enciphered"]) == ([0.001], True)

@@ -1,5 +1,7 @@
 """What M-Bus data records say, by the pymbusparser library."""
 
+import math
+import struct
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -7,8 +9,14 @@ from typing import Any
 
 from dissectors.layer import Record
 from wizesniff.core.events import Problem
+from wizesniff.decoding.mbus.records import VARIABLE_SIZE, value_information
 from wizesniff.decoding.wize.problems import problem
 
+UNSIGNED = (b"\x78", b"\x79", b"\x7a", *(bytes([0x7D, code]) for code in range(0x08, 0x1C)))
+"""Numbers, addresses, versions and flags, by their VIF and VIFE."""
+DATE_AND_TIME = (b"\x6d",)
+
+_INTEGERS, _INTEGER_32, _REAL, _TIME_INVALID = {1, 2, 3, 4, 6, 7}, 4, 5, 0x80
 _LONG_FRAME, _STOP = 0x68, 0x16
 _RESPONSE_HEADER = b"\x08\x00"
 _NO_HEADER = b"\x78"
@@ -49,14 +57,14 @@ def _parse(parser: ModuleType, data: bytes) -> tuple[list[Record], str | None]:
             raise
         return [], "the M-Bus parser gave up"
     doubts = "; ".join(each["message"] for each in parsed.get("diagnostics", ()))
-    return [_reading(record) for record in parsed.get("records", ())], doubts or None
+    return [_reading(parser, record) for record in parsed.get("records", ())], doubts or None
 
 
 def reading_text(reading: Record) -> str:
     details = [f"{name} {reading[name]}" for name in ("storage", "tariff", "subunit") if reading[name]]
     if reading["function"] not in ("Instantaneous value", reading["quantity"]):
         details.insert(0, reading["function"].lower())
-    value = reading["value"]
+    value = "invalid" if reading["value"] is None else reading["value"]
     if isinstance(value, dict):
         value = " ".join(f"{name}={part}" for name, part in value.items())
     text = f"{reading['quantity']} {value} {reading['unit'] or ''}".rstrip()
@@ -69,16 +77,33 @@ def _as_wired_frame(application: bytes) -> bytes:
     return bytes([_LONG_FRAME, len(body), len(body), _LONG_FRAME, *body, sum(body) & 0xFF, _STOP])
 
 
-def _reading(record: dict[str, Any]) -> Record:
-    value = record["value"].get("value")
+def _value(parser: ModuleType, record: dict[str, Any]) -> Any:
+    """The library's, but for three kinds of record that it gets wrong."""
+    header, data = bytes.fromhex(record["header_hex"]), bytes.fromhex(record["data_hex"])
+    coding, value = header[0] & 0x0F, record["value"].get("value")
+    if coding == _REAL and len(data) == 4:
+        # It leaves out the unit's power of ten, which the same record shows with the integer 1 in it.
+        one, _ = _parse(parser, _NO_HEADER + bytes([header[0] & 0xF0 | 1, *header[1:], 1]))
+        scale = one[0]["value"] if one and isinstance(one[0]["value"], int | float) else 1
+        real = struct.unpack("<f", data)[0] * scale
+        return float(f"{real:.7g}") if math.isfinite(real) else None
+    unit = value_information(header)
+    if coding == _INTEGER_32 and unit[:1] in DATE_AND_TIME and data[0] & _TIME_INVALID:
+        return None
+    if coding in _INTEGERS and unit.startswith(UNSIGNED):
+        return int.from_bytes(data, "little") if len(data) < 7 else str(int.from_bytes(data, "little"))
     if value is None or (isinstance(value, str) and not value.isprintable()):
-        value = record["data_hex"].replace(" ", "").lower()
+        return data[coding == VARIABLE_SIZE :].hex()
     if record["value"]["kind"] == "decimal":
         # A float holds 15 digits; a longer number stays exact as text.
-        value = value if len(value) > 16 else float(value) if "." in value else int(value)
+        return value if len(value) > 16 else float(value) if "." in value else int(value)
+    return value
+
+
+def _reading(parser: ModuleType, record: dict[str, Any]) -> Record:
     return {
         "quantity": ", ".join(record["quantities"]) or record["function"],
-        "value": value,
+        "value": _value(parser, record),
         "unit": record.get("unit"),
         "function": record["function"],
         "storage": record["storage_number"],

@@ -24,6 +24,11 @@ def records_end_exactly(data: bytes) -> bool:
     return found and at == len(data)
 
 
+def value_information(header: bytes) -> bytes:
+    """A record's VIF and VIFEs, without their extension bits."""
+    return bytes(byte & ~_EXTENDED for byte in header[_behind_extensions(header, 0) :])
+
+
 def _end_of_record(data: bytes, at: int) -> int:
     coding, at = data[at] & 0x0F, _behind_extensions(data, at)
     unit, at = data[at] & ~_EXTENDED, _behind_extensions(data, at)

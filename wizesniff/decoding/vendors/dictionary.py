@@ -1,81 +1,111 @@
-"""A CSV file that names and types the vendors' parameters, 60 to FF."""
+"""Files that name and type the vendors' parameters, 60 to FF, and the fields of their DATA."""
 
-import re
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
+from typing import NamedTuple
 
-from dissectors.fields import BytesField, IntField, RecordField, TextField
-from dissectors.wize.fields import ChannelField, ModulationField, RssiField, TimeField, VersionField
-from dissectors.wize.parameters import FIRST_VENDOR_ID, PARAMETERS, Definition, Dictionary
+from dissectors.fields import RecordField
+from dissectors.wize.parameters import PARAMETERS, Definition, Dictionary
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.spreadsheet import read_table
-from wizesniff.core.text import printable
+from wizesniff.core.spreadsheet import read_table, read_text
+from wizesniff.decoding.vendors.entries import FIXED_TYPES, MAX_INTEGER_SIZE, MAX_VALUE_SIZE, TYPES, Entry
 
-MAX_VALUE_SIZE = 200
-MAX_INTEGER_SIZE = 4
+__all__ = ["FIXED_TYPES", "MAX_INTEGER_SIZE", "MAX_VALUE_SIZE", "TYPES", "load_dictionary", "merged_entries"]
 
-FIXED_TYPES = {
-    "time": TimeField,
-    "version": VersionField,
-    "rssi": RssiField,
-    "channel": ChannelField,
-    "modulation": ModulationField,
-}
-TYPES = ("uint", "int", "bytes", "text", *FIXED_TYPES)
+FilePath = str | PathLike[str]
 
-_ID = re.compile(r"(?:0x|\$)([0-9a-f]{1,2})|([0-9a-f]{2})h?|([0-9]{3})", re.IGNORECASE)
-_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_ .-]{0,63}")
+# A row that repeats the first of these names is taken for a header, and a parameter may be called NAME.
+_REQUIRED = ("size", "name")
+_OPTIONAL = tuple(column for column in Entry._fields if column not in _REQUIRED)
 
 
-def load_dictionary(path: str | PathLike[str] | None) -> Dictionary:
-    """The LAN parameters, and those of the file if there is one."""
-    if path is None:
+class _Checked(NamedTuple):
+    entry: Entry
+    field: RecordField
+    place: str
+    from_xml: bool
+
+    def coding(self) -> tuple[object, ...]:
+        field = self.field
+        return field.name, field.size, self.entry.type.lower() or "bytes", getattr(field, "scale", 1)
+
+
+class _Contents(NamedTuple):
+    parameters: dict[int, _Checked]
+    layouts: dict[int, dict[str, _Checked]]
+
+
+def load_dictionary(paths: FilePath | Sequence[FilePath] | None) -> Dictionary:
+    """The LAN parameters, and what the files add."""
+    if not paths:
         return PARAMETERS
-    dictionary = dict(PARAMETERS)
-    rows = read_table(path, "dictionary", ("id", "name", "size"), ("type", "unit", "meaning"))
-    for line, (id_text, name, size, type_name, unit, meaning) in rows:
+    parameters, layouts = _merged([paths] if isinstance(paths, str | PathLike) else paths)
+    return Dictionary(
+        [*PARAMETERS.values(), *(Definition(id, "RW", each.field) for id, each in parameters.items())],
+        {app_id: tuple(each.field for each in layout.values()) for app_id, layout in layouts.items()},
+    )
+
+
+def merged_entries(paths: Iterable[FilePath]) -> Iterator[Entry]:
+    """The rows of one CSV file that says what these files do."""
+    parameters, layouts = _merged(paths)
+    for app_id, layout in layouts.items():
+        yield from (each.entry._replace(app=f"0x{app_id:02X}") for each in layout.values())
+    for id in sorted(parameters):
+        yield parameters[id].entry._replace(app="", id=f"0x{id:02X}")
+
+
+def _merged(paths: Iterable[FilePath]) -> _Contents:
+    merged = _Contents({}, {})
+    for parameters, layouts in map(_read, paths):
+        for id, new in parameters.items():
+            old = merged.parameters.setdefault(id, new)
+            # XML has no types, so a row of the same size may supply one.
+            if old.from_xml != new.from_xml and old.field.size == new.field.size:
+                merged.parameters[id] = new if old.from_xml else old
+            elif old.coding() != new.coding():
+                raise WizesniffError(f"{new.place}: parameter 0x{id:02X} differs from {old.place}; keep one")
+        for app_id, layout in layouts.items():
+            olds, news = (list(each.values()) for each in (merged.layouts.setdefault(app_id, layout), layout))
+            if [each.coding() for each in olds] != [each.coding() for each in news]:
+                raise WizesniffError(
+                    f"{news[0].place}: the DATA of app 0x{app_id:02X} differs from {olds[0].place}; keep one"
+                )
+    return merged
+
+
+def _read(path: FilePath) -> _Contents:
+    from wizesniff.decoding.vendors.openwize import is_xml, xml_entries
+
+    contents, text = _Contents({}, {}), read_text(path, "dictionary")
+    from_xml = is_xml(text)
+    for where, entry in (xml_entries if from_xml else _csv_entries)(path, text):
+        place = f"{path} {where}"
         try:
-            id = _parse_id(id_text)
-            if id in dictionary:
-                raise WizesniffError(f"parameter 0x{id:02X} is defined twice; keep one row")
-            if not _NAME.fullmatch(name):
-                raise WizesniffError("a name is 1 to 64 plain letters, digits, spaces and _ . -; rename it")
-            field = _field(name, printable(meaning), _parse_size(size), type_name.lower(), printable(unit))
+            _add(contents, entry, place, from_xml)
         except WizesniffError as error:
-            raise WizesniffError(f"{path} line {line}: {error}") from None
-        dictionary[id] = Definition(id, "RW", field)
-    return dictionary
+            raise WizesniffError(f"{place}: {error}") from None
+    return contents
 
 
-def _parse_id(text: str) -> int:
-    match = _ID.fullmatch(text)
-    # 96 to 99 are vendor ids both as decimal and as hex.
-    if match and text.isdigit() and 96 <= int(text) <= 99 and not match[3]:
-        raise WizesniffError(f"id {text} could be decimal or hex; write 0x{text} or 0x{int(text):02X}")
-    id = -1 if match is None else int(match[3]) if match[3] else int(match[1] or match[2], 16)
-    if not FIRST_VENDOR_ID <= id <= 0xFF:
-        raise WizesniffError("the id must be a vendor's, from 0x60 to 0xFF")
-    return id
+def _csv_entries(path: FilePath, text: str) -> Iterator[tuple[str, Entry]]:
+    rows = read_table(path, "dictionary", _REQUIRED, _OPTIONAL, text=text, example=",".join(Entry._fields))
+    for line, cells in rows:
+        entry = Entry(**dict(zip(_REQUIRED + _OPTIONAL, cells, strict=True)))
+        # Neither a note in the scale's column nor an app alone defines anything.
+        if any(entry._replace(app="", scale="")):
+            yield f"line {line}", entry
 
 
-def _parse_size(text: str) -> int:
-    match = re.fullmatch(r"([0-9]{1,3})(?:[.,]0+)?", text)
-    if match is None or not 1 <= int(match[1]) <= MAX_VALUE_SIZE:
-        raise WizesniffError(f"the size must be a number of bytes from 1 to {MAX_VALUE_SIZE}")
-    return int(match[1])
-
-
-def _field(name: str, meaning: str, size: int, type_name: str, unit: str) -> RecordField:
-    if type_name in ("", "bytes"):
-        return BytesField(name, meaning, size)
-    if type_name == "text":
-        return TextField(name, meaning, size)
-    if type_name in ("uint", "int"):
-        if size > MAX_INTEGER_SIZE:
-            raise WizesniffError(f"an integer has 1 to {MAX_INTEGER_SIZE} bytes; use the type bytes")
-        return IntField(name, meaning, size, signed=type_name == "int", unit=unit)
-    if type_name not in FIXED_TYPES:
-        raise WizesniffError(f"the type must be one of {', '.join(TYPES)}")
-    field: RecordField = FIXED_TYPES[type_name](name, meaning)
-    if field.size != size:
-        raise WizesniffError(f"the type {type_name} has {field.size} byte(s); correct the size or the type")
-    return field
+def _add(contents: _Contents, entry: Entry, place: str, from_xml: bool) -> None:
+    if entry.app and not entry.id:
+        layout = contents.layouts.setdefault(entry.app_id(), {})
+        if entry.name in layout:
+            raise WizesniffError("this app has two fields of one name; rename one")
+        layout[entry.name] = _Checked(entry, entry.field(), place, from_xml)
+        return
+    id = entry.parameter_id()
+    checked = _Checked(entry, entry.field(), place, from_xml)
+    known = contents.parameters.setdefault(id, checked)
+    if known is not checked and not (from_xml and known.coding() == checked.coding()):
+        raise WizesniffError(f"parameter 0x{id:02X} is defined twice; keep one row")

@@ -181,8 +181,11 @@ def _data_words(app: Record) -> str:
         return ", ".join(map(reading_text, app["readings"]))
     if "security" in app:
         return f"enciphered ({app['security']})"
-    if "fields" in app:
-        return ", ".join(f"{name}={value}" for name, value in app["fields"].items())
+    if app.get("fields"):
+        units = app.get("units", {})
+        return ", ".join(
+            f"{name}={value} {units.get(name, '')}".rstrip() for name, value in app["fields"].items()
+        )
     data: str = app["data"]
     return data if len(data) <= _SHOWN_DATA_DIGITS else data[:_SHOWN_DATA_DIGITS] + "..."
 

@@ -19,6 +19,7 @@ from dissectors.wize.responses import Response, ResponseKeyMisfit, ResponseMisfi
 from wizesniff.core.events import Problem
 from wizesniff.core.frame import MASK
 from wizesniff.decoding.readers import reader
+from wizesniff.decoding.wize.data import digit_problems
 from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.decoding.wize.problems import problem
 from wizesniff.security.hashes import ADDRESS
@@ -29,6 +30,12 @@ MAX_OPEN_READS = 100_000
 """Devices whose last READPARAMETERS is remembered."""
 
 WITHOUT_LAYOUT = (Command, Response, CommandKeyMisfit, ResponseMisfit, ResponseKeyMisfit)
+
+_MASKED_FORMS: dict[type[Message], type[Message]] = {
+    Command: CommandKeyMisfit,
+    ResponseMisfit: ResponseKeyMisfit,
+}
+"""For bytes without a layout among which stands the id of a parameter that is a key."""
 
 _OPENWIZE_INSTALL_APP = 0x02
 
@@ -42,7 +49,10 @@ class MessageReader:
 
     def read(self, frame: WizeFrame, flow: str, pres: Record, data: bytes) -> None:
         frame.message = message_name(flow, data)
-        frame.app_layer = layer = message_layer(flow, data)
+        layer = message_layer(flow, data)
+        if layer in _MASKED_FORMS and not self._dictionary.key_ids.isdisjoint(data[1:]):
+            layer = _MASKED_FORMS[layer]
+        frame.app_layer = layer
         if layer is None or (layer in WITHOUT_LAYOUT and data[0] in COMMANDS):
             frame.problems.append(problem("message_length", size=len(data), message=frame.message))
         elif layer in WITHOUT_LAYOUT:
@@ -72,7 +82,7 @@ class MessageReader:
         elif layer in (CommandWriteParameters, ResponseReadParameters):
             asked = None if is_command else self._last_asked.get(frame.device)
             last_id = asked[1] if asked and asked[0] == pres["counter"] else None
-            self._check_parameters(frame, data[layer.fixed_size() :], last_id)
+            self._check_parameters(frame, app, data, layer.fixed_size(), last_id)
         elif span := layer.key_span(len(data)):
             secrets = (field.name for field, _ in layer.spans() if isinstance(field, SecretField))
             frame.mask_keys([span], app | dict.fromkeys(secrets, MASK * len(span)))
@@ -83,19 +93,29 @@ class MessageReader:
         if len(self._last_asked) > MAX_OPEN_READS:
             self._last_asked = dict(list(self._last_asked.items())[MAX_OPEN_READS // 2 :])
 
-    def _check_parameters(self, frame: WizeFrame, data: bytes, last_id: int | None) -> None:
-        while data:
-            definition = self._dictionary.get(data[0])
+    def _check_parameters(
+        self, frame: WizeFrame, app: Record, data: bytes, at: int, last_id: int | None
+    ) -> None:
+        spans, masked = [], []
+        for record in app["parameters"]:
+            id, definition = data[at], self._dictionary.get(data[at])
+            wire = data[at + 1 : at + 1 + definition.size if definition else None]
+            at += 1 + len(wire)
             if definition is None:
                 # No value is empty, so fewer than three bytes cannot hold a value and another parameter.
-                if data[0] != last_id and len(data[1:]) >= 3:
-                    frame.problems.append(problem("parameter_unsplit", id=f"{data[0]:02X}"))
-                return
-            wire, data = data[1 : 1 + definition.size], data[1 + definition.size :]
-            if len(wire) < definition.size:
+                if id != last_id and len(wire) >= 3:
+                    frame.problems.append(problem("parameter_unsplit", id=f"{id:02X}"))
+            elif len(wire) < definition.size:
                 frame.problems.append(problem("parameter_cut", name=definition.name))
             elif definition.range is not None and definition.field.from_bytes(wire) not in definition.range:
                 frame.problems.append(problem("parameter_range", name=definition.name))
+            else:
+                frame.problems += digit_problems(definition.field, record["value"])
+            if wire and self._dictionary.may_hold_key(id, wire):
+                spans.append(range(at - len(wire), at))
+                record = record | {"value": MASK * len(wire)}
+            masked.append(record)
+        frame.mask_keys(spans, app | {"parameters": masked})
 
 
 def range_problems(layer: type[Layer], data: bytes, record: Record) -> list[Problem]:

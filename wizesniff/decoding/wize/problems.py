@@ -41,6 +41,8 @@ TEXTS = {
     "parameter_unsplit": "the size of parameter {id} is not known, so its value may include later parameters",
     "parameter_cut": "the value of {name} is cut short",
     "parameter_range": "{name} is out of its range",
+    "data_length": "the dictionary describes {expected} byte(s) of DATA, but it has {size}",
+    "not_bcd": "{name} has a digit that is not decimal",
     "wired_mbus": "this is a frame of wired M-Bus, not of a radio; its checksum stands in for the CRC",
     "no_mbus_parser": "M-Bus readings need the Python package pymbusparser, which is not installed",
     "application_failed": "the application bytes were not fully read: {reason}",
