@@ -23,15 +23,15 @@ _STEP_S = 2.2
 """Whole seconds blur the difference of two readings by one; a jump of more than two is a correction."""
 
 
-def clock_error_s(heard: Observation) -> float | None:
+def clock_error_s(seen: Observation) -> float | None:
     """The sender's clock minus the receiver's, to half a second and modulo 65,536.
 
     None without a date, and for a time stamp of 0, which a device with no clock sends.
     """
-    stamp, end = heard.pres.get("timestamp"), heard.frame.timestamp
+    stamp, end = seen.pres.get("timestamp"), seen.frame.timestamp
     if not stamp or end is None:
         return None
-    return signed(stamp + 0.5 - (end - heard.airtimes_s()[1] - WIZE_EPOCH))
+    return signed(stamp + 0.5 - (end - seen.airtimes_s()[1] - WIZE_EPOCH))
 
 
 def counts_from_1970(error_s: float) -> bool:
@@ -61,8 +61,8 @@ class Clock:
         """The time stamp counts from 1970."""
         self._times, self._errors, self._spacing = array("d"), array("d"), _SPACING_S
 
-    def read(self, heard: Observation) -> None:
-        error, time = clock_error_s(heard), heard.end
+    def read(self, seen: Observation) -> None:
+        error, time = clock_error_s(seen), seen.end
         if error is None or time is None:
             return
         # Once seen, it holds however far the clock drifts, until the stamp comes nearer to the right one.

@@ -8,8 +8,11 @@ from itertools import count
 
 from dissectors.wize.pres import IN_CLEAR, KCHG_INDEX
 from wizesniff.analysis.copies import SAME_RECEIVER_S, Copies
-from wizesniff.analysis.counters import Counter, Orders
-from wizesniff.analysis.device_state import PING_PARAMETERS, UNKNOWN_STATE
+from wizesniff.analysis.counters import Counter, Orders, same_clock, stamp_lead_s
+from wizesniff.analysis.device_state import PING_PARAMETERS
+from wizesniff.analysis.devices import MAX_DEVICES as MAX_DEVICES
+from wizesniff.analysis.devices import Device, Devices
+from wizesniff.analysis.devices import record_name as record_name
 from wizesniff.analysis.exchanges import (
     LONGEST_DELAY_S,
     MAX_PONGS,
@@ -20,45 +23,17 @@ from wizesniff.analysis.exchanges import (
     response_wait_s,
     state_after,
 )
-from wizesniff.analysis.limits import refuse_over
-from wizesniff.analysis.observation import NEW_STEPS, Observation, delay, seconds_between
+from wizesniff.analysis.observation import NEW_STEPS, UPLINK_FLOWS, Observation, delay, seconds_between
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.wize.frame import WizeFrame
-from wizesniff.security.trust import STRANGER
+from wizesniff.security.trust import DAMAGED, REPLAY, STALE, beside, message_verifies, outranks
 
-MAX_DEVICES = 100_000
 _REMEMBERED = 256
 _LATE_PONG_S, _ON_TIME_S = 30, 0.6
-_MAYBE_THE_RESPONSE = "frame {} may be the response, damaged"
+_MAYBE_THE_RESPONSE = "frame {} may be the response, and it {}"
 
 Happening = Observation | Exchange | Ping | Gap
-
-
-class Device:
-    """What is kept of a device between its frames."""
-
-    __slots__ = (
-        "counters",
-        "data",
-        "exchange",
-        "gaps_seen",
-        "name",
-        "orders",
-        "ping",
-        "state",
-        "stray",
-    )
-
-    def __init__(self, name: str, gaps_seen: int) -> None:
-        self.name, self.state, self.gaps_seen = name, UNKNOWN_STATE, gaps_seen
-        self.counters: dict[str, Counter] = {}
-        self.orders: dict[str, Orders] = {}
-        self.data: Observation | None = None
-        self.exchange: Exchange | None = None
-        self.ping: Ping | None = None
-        self.stray: int | None = None
-        """The counter of the last response that came with no command."""
 
 
 class Conversations:
@@ -68,7 +43,7 @@ class Conversations:
     """
 
     def __init__(self) -> None:
-        self.devices: dict[str, Device] = {}
+        self.devices = Devices()
         self._copies = Copies()
         self._gaps: deque[Gap] = deque(maxlen=_REMEMBERED)
         self._gap_count = 0
@@ -81,7 +56,7 @@ class Conversations:
 
     def label(self, device: str) -> str:
         """The name to print for a key of `devices`."""
-        return device
+        return self.devices.label(device)
 
     def follow(self, events: Iterable[Frame | Gap]) -> Iterator[Happening]:
         for event in events:
@@ -89,14 +64,45 @@ class Conversations:
         yield from self.finish()
 
     def feed(self, event: Frame | Gap) -> list[Happening]:
-        self._out = []
         if isinstance(event, WizeFrame):
-            self._hear(Observation(event))
-        elif isinstance(event, Gap):
-            self._gaps.append(event)
-            self._gap_count += 1
-            self._out.append(event)
-        return self._out
+            return self.observe(Observation(event))
+        if not isinstance(event, Gap):
+            return []
+        self._gaps.append(event)
+        self._gap_count += 1
+        return [event]
+
+    def observe(self, seen: Observation) -> list[Happening]:
+        """`feed`, for a caller that has looked at the frame already."""
+        self._out = []
+        if seen.end is not None:
+            self._advance_to(seen, seen.end)
+        if seen.trust is not DAMAGED and self._copies.is_copy(seen):
+            seen.step = "copy"
+        device = self.devices.of(seen) or self.devices.add(seen)
+        if device is None:
+            if seen.flow == "RESPONSE" and seen.trust is DAMAGED:
+                self._nameless.append(seen)
+            self._out.append(seen)
+            return self._out
+        if device.gaps_seen != self._gap_count:
+            device.gaps_seen, device.state = self._gap_count, device.state.doubting()
+        if seen.trust is not device.best:
+            _weigh(device, seen)
+        # Nearly every frame is plain DATA of a device with nothing under way.
+        if seen.flow == "DATA" and seen.believed and not (seen.step or device.ping or device.exchange):
+            counter = device.counters.get("DATA")
+            if counter and counter.expects(seen.pres["counter"]):
+                counter.follow(seen)
+                return self._take(device, seen)
+        if seen.step != "copy":
+            if seen.flow in UPLINK_FLOWS and (flow := _gateways_flow(device, seen)):
+                seen.flow, seen.believed = flow, False
+            if seen.believed:
+                _count(device, seen)
+            if not _is_echo(seen):
+                self._end_what_is_over(device, seen)
+        return self._take(device, seen)
 
     def finish(self) -> list[Happening]:
         """Hands on what was still open when the capture ended."""
@@ -107,48 +113,39 @@ class Conversations:
         self._deadlines.clear()
         return self._out
 
-    def _hear(self, heard: Observation) -> None:
-        if heard.end is not None:
-            self._advance_to(heard, heard.end)
-        if heard.trust != "damaged" and self._copies.is_copy(heard):
-            heard.step = "copy"
-        device = self._device_of(heard)
-        if device is None:
-            if heard.flow == "RESPONSE" and heard.trust == "damaged":
-                self._nameless.append(heard)
-            self._out.append(heard)
-            return
-        if device.gaps_seen != self._gap_count:
-            device.gaps_seen, device.state = self._gap_count, device.state.doubting()
-        if heard.step != "copy":
-            if heard.uplink and (flow := _gateways_flow(device, heard)):
-                heard.flow, heard.believed = flow, False
-            self._prepare_for(device, heard)
-        heard.device, heard.state = device.name, device.state
-        self._out.append(heard)
-        if _is_echo(heard):
-            return
-        if heard.flow == "COMMAND":
-            self._command(device, heard)
-        elif heard.flow == "RESPONSE":
-            self._response(device, heard)
-        elif heard.flow == "INSTPONG":
-            self._pong(device, heard)
-        elif heard.flow == "INSTPING" and heard.trust != "damaged":
-            self._ping(device, heard)
-        elif heard.flow == "DATA" and (heard.believed or not _near(device.data, heard)):
-            device.data = heard
-        if heard.believed and heard.step != "late" and heard.flow in ("DATA", "INSTPING"):
-            _learn(device, heard)
+    def _take(self, device: Device, seen: Observation) -> list[Happening]:
+        flow, step = seen.flow, seen.step
+        if flow == "DATA" and (step == "gap" or step == "reset"):
+            # Each DATA frame that we missed opened a window for a command.
+            device.state = device.state.doubting()
+        seen.device, seen.state = device.name, device.state
+        self._out.append(seen)
+        if step != "next" and _is_echo(seen):
+            return self._out
+        if flow == "DATA":
+            if seen.believed or not _is_listening(device, seen):
+                device.data = seen
+        elif flow == "COMMAND":
+            self._command(device, seen)
+        elif flow == "RESPONSE":
+            self._response(device, seen)
+        elif flow == "INSTPONG":
+            self._pong(device, seen)
+        elif flow == "INSTPING" and seen.trust is not DAMAGED and device.ping is None:
+            self._ping(device, seen)
+        if seen.believed and step != "late" and (flow == "DATA" or flow == "INSTPING"):
+            _learn(device, seen)
+        return self._out
 
-    def _advance_to(self, heard: Observation, now: float) -> None:
-        since = seconds_between(self._latest, heard)
+    def _advance_to(self, seen: Observation, now: float) -> None:
+        since = seconds_between(self._latest, seen)
         if since is None:
             # Another recording: its seconds say nothing about the last one's.
             self._close_until(math.inf)
         if since is None or since > 0:
-            self._latest = heard
-        self._close_until(now)
+            self._latest = seen
+        if self._deadlines:
+            self._close_until(now)
 
     def _close_until(self, now: float) -> None:
         while self._deadlines and self._deadlines[0][0] < now:
@@ -159,82 +156,64 @@ class Conversations:
             elif over is device.exchange:
                 self._close_exchange(device)
 
-    def _device_of(self, heard: Observation) -> Device | None:
-        frame = heard.frame
-        if frame.device is None:
-            return None
-        device = self.devices.get(frame.device)
-        if device is None and _proves_a_device(heard):
-            refuse_over(len(self.devices) + 1, MAX_DEVICES, "devices")
-            device = self.devices[frame.device] = Device(frame.device, self._gap_count)
-        return device
-
-    def _prepare_for(self, device: Device, heard: Observation) -> None:
-        """Places the frame among its counter's, and ends what it shows to be over."""
-        flow = heard.flow
-        if heard.believed and (flow == "DATA" or flow == "INSTPING"):
-            counter = device.counters.get(flow) or device.counters.setdefault(flow, Counter())
-            counter.follow(heard)
-        elif heard.believed and (flow == "COMMAND" or flow == "RESPONSE"):
-            awaited = flow == "COMMAND" or device.exchange is not None
-            device.orders.setdefault(flow, Orders()).follow(heard, awaited)
-        if _is_echo(heard):
-            return
-        if device.ping and heard.uplink and heard.trust != "damaged":
-            window, since = device.ping.window_s, seconds_between(device.ping.ping, heard)
-            if flow == "INSTPING" or since is None or (window and since > window[1]):
+    def _end_what_is_over(self, device: Device, seen: Observation) -> None:
+        """A frame that is not believed ends nothing that a believed one began."""
+        flow = seen.flow
+        if device.ping and seen.uplink and seen.trust is not DAMAGED:
+            window, since = device.ping.window_s, seconds_between(device.ping.ping, seen)
+            late = since is not None and window is not None and since > window[1]
+            if late or ((flow == "INSTPING" or since is None) and not _gives_way(seen, device.ping.ping)):
                 self._close_ping(device)
         if device.exchange and (command := device.exchange.command):
-            since = seconds_between(command, heard)
+            since = seconds_between(command, seen)
             overdue = since is None or since > response_wait_s(command, USUAL_DELAY_S)
-            if (flow == "COMMAND" and not _near(command, heard)) or (
-                flow == "DATA" and heard.believed and overdue
-            ):
+            waits = since is None or not overdue
+            intrudes = _near(command, seen) or (waits and _gives_way(seen, command))
+            if (flow == "COMMAND" and not intrudes) or (flow == "DATA" and seen.believed and overdue):
                 self._close_exchange(device, since)
-        if flow == "DATA" and heard.step in ("gap", "reset"):
-            # Each DATA frame that we missed opened a window for a command.
-            device.state = device.state.doubting()
 
-    def _command(self, device: Device, heard: Observation) -> None:
-        if device.exchange and device.exchange.command:
-            # Two receivers' views of one command: keep the one that is not damaged.
-            if device.exchange.command.trust == "damaged":
-                device.exchange.command = heard
-            return
-        data = device.data
-        since = seconds_between(data, heard)
-        if since is not None and not 0 < since <= LONGEST_DELAY_S + SLACK_S:
-            data = None
-        device.data, device.exchange = None, Exchange(device.name, data, heard)
-        self._close_after(heard, response_wait_s(heard, LONGEST_DELAY_S) + LONGEST_DELAY_S, device.exchange)
+    def _command(self, device: Device, seen: Observation) -> None:
+        exchange = device.exchange
+        if exchange and exchange.command:
+            # Two views of one command, or a stranger's beside it: keep the better.
+            if not _gives_way(exchange.command, seen):
+                return
+            exchange.command = seen
+        else:
+            data = device.data if _follows_data(device, seen) else None
+            device.exchange = exchange = Exchange(device.name, data, seen)
+            self._close_after(seen, response_wait_s(seen, LONGEST_DELAY_S) + LONGEST_DELAY_S, exchange)
+        if seen.flawless:
+            device.data = None
 
-    def _response(self, device: Device, heard: Observation) -> None:
+    def _response(self, device: Device, seen: Observation) -> None:
         exchange = device.exchange
         command = exchange.command if exchange else None
-        if heard.trust == "damaged" and not _a_hash_verifies(heard):
+        if not (seen.believed or (seen.trust is DAMAGED and message_verifies(seen.frame))):
             if exchange:
-                exchange.doubt = _MAYBE_THE_RESPONSE.format(heard.number)
+                exchange.unread = exchange.unread or seen
+                exchange.doubt = _MAYBE_THE_RESPONSE.format(seen.number, seen.trust.reason)
             return
-        since = seconds_between(command, heard)
-        if exchange is None or command is None or not _answers(heard, command, since):
-            self._close_exchange(device, since, f"frame {heard.number} is a response with another counter")
-            exchange, device.stray = Exchange(device.name), heard.counter
-        exchange.response, exchange.doubt, device.exchange = heard, None, None
+        since = seconds_between(command, seen)
+        if exchange is None or command is None or not _answers(seen, command, since):
+            self._close_exchange(device, since, f"frame {seen.number} is a response with another counter")
+            exchange, device.stray = Exchange(device.name), seen.counter
+        exchange.response, exchange.doubt, device.exchange = seen, None, None
         self._hand_on(device, exchange)
 
-    def _ping(self, device: Device, heard: Observation) -> None:
-        device.ping = ping = Ping(device.name, heard)
+    def _ping(self, device: Device, seen: Observation) -> None:
+        device.ping = ping = Ping(device.name, seen)
         if device.exchange:
             device.exchange.ping = ping
-        self._close_after(heard, (ping.window_s or (0, LONGEST_DELAY_S))[1] + _LATE_PONG_S, ping)
+        self._close_after(seen, (ping.window_s or (0, LONGEST_DELAY_S))[1] + _LATE_PONG_S, ping)
 
-    def _pong(self, device: Device, heard: Observation) -> None:
+    def _pong(self, device: Device, seen: Observation) -> None:
         ping = device.ping
         if ping is None or len(ping.pongs) >= MAX_PONGS:
             return
-        since = seconds_between(ping.ping, heard)
-        if (since is None or since > 0) and (heard.counter == ping.ping.counter or not heard.believed):
-            ping.pongs.append(heard)
+        since = seconds_between(ping.ping, seen)
+        if (since is None or since > 0) and (seen.counter == ping.ping.counter or not seen.believed):
+            ping.pongs.append(seen)
 
     def _close_after(self, start: Observation, seconds: float, waiting: Exchange | Ping) -> None:
         if start.end is not None:
@@ -265,7 +244,7 @@ class Conversations:
             return "a response with its counter came before it"
         for damaged in self._nameless:
             if 0 < (seconds_between(command, damaged) or 0) <= due:
-                return _MAYBE_THE_RESPONSE.format(damaged.number)
+                return _MAYBE_THE_RESPONSE.format(damaged.number, DAMAGED.reason)
         return self._deafness(command, min(window, after_s or window))
 
     def _hand_on(self, device: Device, exchange: Exchange) -> None:
@@ -286,44 +265,76 @@ class Conversations:
         return None
 
 
-def record_name(device: str) -> str:
-    """The `device` of its frames' records, from a key or a label."""
-    return device.partition("/")[0]
+def _weigh(device: Device, seen: Observation) -> None:
+    """Sets a frame's trust beside that of the device's others."""
+    trust = beside(seen.frame, seen.trust, device.best)
+    if trust is not seen.trust:
+        seen.set_aside(trust)
+    elif trust.verified and seen.uplink and outranks(trust, device.best):
+        if not device.best.verified and device.counters:
+            device.forget()
+        device.best = trust
 
 
-def _proves_a_device(heard: Observation) -> bool:
-    """A damaged address is no device; nor is another protocol's meter, nor the target of a refuted command."""
-    if heard.frame.kind != "exchange" or _a_hash_verifies(heard):
-        return heard.frame.kind == "exchange"
-    return heard.believed or (heard.trust is STRANGER and heard.uplink)
+def _count(device: Device, seen: Observation) -> None:
+    """Places a believed frame among the others of its flow."""
+    flow = seen.flow
+    if flow == "DATA" or flow == "INSTPING":
+        (device.counters.get(flow) or device.counters.setdefault(flow, Counter())).follow(seen)
+    elif flow == "COMMAND":
+        # A receiver on the downlink alone hears no DATA.
+        awaited = _follows_data(device, seen) or "DATA" not in device.counters
+        device.orders.setdefault(flow, Orders()).follow(seen, awaited)
+    elif flow == "RESPONSE":
+        command, data = device.exchange.command if device.exchange else None, device.counters.get("DATA")
+        awaited = command is not None and _answers(seen, command, seconds_between(command, seen))
+        if awaited or data is None or same_clock(stamp_lead_s(seen), data.clock):
+            device.orders.setdefault(flow, Orders()).follow(seen, awaited)
+        else:
+            seen.step = "replay"
+            seen.set_aside(REPLAY if flow in device.orders and device.orders[flow].knows(seen) else STALE)
 
 
-def _gateways_flow(device: Device, heard: Observation) -> str | None:
+def _follows_data(device: Device, seen: Observation) -> bool:
+    since = seconds_between(device.data, seen)
+    return device.data is not None and (since is None or 0 < since <= LONGEST_DELAY_S + SLACK_S)
+
+
+def _is_listening(device: Device, seen: Observation) -> bool:
+    """The window after its last believed DATA frame is still to come."""
+    if device.data is None or not device.data.believed:
+        return _near(device.data, seen) and seen.trust is DAMAGED
+    since = seconds_between(device.data, seen)
+    return since is None or since <= device.state.parameters.get("EXCH_RX_DELAY", USUAL_DELAY_S) + SLACK_S
+
+
+def _gives_way(one: Observation, other: Observation) -> bool:
+    """Of two frames in one place."""
+    return not one.flawless and (other.flawless or outranks(other.trust, one.trust))
+
+
+def _gateways_flow(device: Device, seen: Observation) -> str | None:
     """No hash covers the C-field, and a test gateway sends wrong ones: its frame then looks like the device's."""
-    if device.ping and (window := device.ping.window_s) and heard.counter == device.ping.ping.counter:
-        wait = delay(device.ping.ping, heard)
-        in_clear = heard.pres["key_index"] == IN_CLEAR and heard.frame.checks["kenc"] != "ok"
-        longer = len(heard.body) > len(device.ping.ping.body)
+    if device.ping and (window := device.ping.window_s) and seen.counter == device.ping.ping.counter:
+        wait = delay(device.ping.ping, seen)
+        in_clear = seen.pres["key_index"] == IN_CLEAR and seen.frame.checks["kenc"] != "ok"
+        longer = len(seen.body) > len(device.ping.ping.body)
         if wait and window[0] - _ON_TIME_S <= wait.seconds <= window[1] and in_clear and longer:
             return "INSTPONG"
-    data, since = device.data, seconds_between(device.data, heard)
-    if data is None or since is None or heard.counter is None:
+    data, since = device.data, seconds_between(device.data, seen)
+    if data is None or not data.believed or since is None or seen.counter is None:
         return None
     if abs(since - device.state.parameters.get("EXCH_RX_DELAY", USUAL_DELAY_S)) > _ON_TIME_S:
         return None
-    if heard.flow == "RESPONSE":
-        return "COMMAND" if heard.frame.radio.channel != data.frame.radio.channel else None
-    counter = device.counters.get(heard.flow or "")
-    return "COMMAND" if counter and not counter.expects(heard.counter) else None
+    if seen.flow == "RESPONSE":
+        return "COMMAND" if seen.frame.radio.channel != data.frame.radio.channel else None
+    counter = device.counters.get(seen.flow or "")
+    return "COMMAND" if counter and not counter.expects(seen.counter) else None
 
 
-def _is_echo(heard: Observation) -> bool:
+def _is_echo(seen: Observation) -> bool:
     """It says nothing new. A replayed command does: the device may well obey it."""
-    return heard.step == "copy" or (heard.step == "replay" and heard.flow != "COMMAND")
-
-
-def _a_hash_verifies(heard: Observation) -> bool:
-    return "ok" in (heard.frame.checks.get("kmac"), heard.frame.checks.get("kenc"))
+    return seen.step == "copy" or (seen.step == "replay" and seen.flow != "COMMAND")
 
 
 def _near(earlier: Observation | None, later: Observation) -> bool:
@@ -339,17 +350,17 @@ def _answers(response: Observation, command: Observation, since: float | None) -
     )
 
 
-def _learn(device: Device, heard: Observation) -> None:
+def _learn(device: Device, seen: Observation) -> None:
     """From a believed DATA or INSTPING frame. An older message, repeated, may still be under an older key."""
-    state, pres = device.state, heard.pres
-    if heard.flow == "INSTPING":
-        if heard.flawless:
-            state = state.knowing(
-                {name: heard.app[key] for key, name in PING_PARAMETERS.items() if key in heard.app}
-            )
-    elif heard.step in NEW_STEPS and state.key_index != pres["key_index"] != KCHG_INDEX:
+    state, pres = device.state, seen.pres
+    if not seen.trust.changes_settings:
+        return
+    if seen.flow == "INSTPING":
+        state = state.knowing(
+            {name: seen.app[key] for key, name in PING_PARAMETERS.items() if key in seen.app}
+        )
+    elif state.key_index != pres["key_index"] != KCHG_INDEX and seen.step in NEW_STEPS:
         state = state._replace(key_index=pres["key_index"])
-    # Only HashKmac covers the network id.
-    if state.network_id != pres.get("network_id") and heard.frame.checks["kmac"] != "bad":
+    if state.network_id != pres.get("network_id"):
         state = state._replace(network_id=pres.get("network_id"))
     device.state = state

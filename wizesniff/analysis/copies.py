@@ -15,14 +15,14 @@ class Copies:
     def __init__(self) -> None:
         self._recent: OrderedDict[bytes, Observation] = OrderedDict()
 
-    def is_copy(self, heard: Observation) -> bool:
+    def is_copy(self, seen: Observation) -> bool:
         """Notes a copy on its original."""
-        recent, body = self._recent, heard.frame.repaired[1:-2] if heard.frame.repaired else heard.body
+        recent, body = self._recent, seen.frame.repaired[1:-2] if seen.frame.repaired else seen.body
         original = recent.get(body)
-        if original and original.trust != "damaged" and _same_transmission(original, heard):
-            original.copies = (*original.copies, (heard.frame.radio.receiver, heard.end))[:MAX_COPIES]
+        if original and _same_transmission(original, seen):
+            original.copies = (*original.copies, (seen.frame.radio.receiver, seen.end))[:MAX_COPIES]
             return True
-        recent[body] = heard
+        recent[body] = seen
         if original:
             recent.move_to_end(body)
         elif len(recent) > MAX_REMEMBERED:
@@ -30,9 +30,9 @@ class Copies:
         return False
 
 
-def _same_transmission(original: Observation, heard: Observation) -> bool:
-    apart = seconds_between(original, heard)
+def _same_transmission(original: Observation, seen: Observation) -> bool:
+    apart = seconds_between(original, seen)
     if apart is None or abs(apart) <= SAME_RECEIVER_S:
         return True
     receivers = (original.frame.radio.receiver, *(receiver for receiver, _ in original.copies))
-    return abs(apart) <= OTHER_RECEIVER_S and heard.frame.radio.receiver not in receivers
+    return abs(apart) <= OTHER_RECEIVER_S and seen.frame.radio.receiver not in receivers

@@ -1,20 +1,23 @@
 """Follows message counters, and tells what each frame is to them."""
 
-from array import array
-from zlib import crc32
+from typing import NamedTuple
 
 from wizesniff.analysis.observation import Observation, Step
+from wizesniff.security.trust import REPLAY, STALE
 
 MODULUS = 1 << 16
 MAX_GAP = 4096
 """A counter that moves further than this has been reset: no meter loses years of messages and carries on."""
-REMEMBERED = 256
-"""Frames whose bytes would be known again."""
+REMEMBERED = 512
+"""So many of the latest frames, at least, would be known again."""
+START_VALUES = (0, 1)
 
 _LIKELY_GAP = 64
-_START_VALUES = (0, 1)
+_FAR_BEHIND = 256
 _STALE_S = 300
 """A time stamp that is further from the device's clock than this was not made now."""
+_MARK_SIZE, _MESSAGE_MARK_SIZE = 10, 6
+_KEPT_BYTES = REMEMBERED * _MARK_SIZE
 
 
 def signed(difference: float) -> float:
@@ -22,99 +25,147 @@ def signed(difference: float) -> float:
     return (difference + MODULUS // 2) % MODULUS - MODULUS // 2
 
 
+def stamp_lead_s(seen: Observation) -> float | None:
+    """The time stamp minus the receiver's time: the same for all frames of a clock that runs on."""
+    stamp, time = seen.pres.get("timestamp"), seen.frame.timestamp
+    return stamp - time if stamp and time is not None else None
+
+
+def same_clock(one: float | None, other: float | None) -> bool:
+    """Of two results of `stamp_lead_s`."""
+    return one is None or other is None or (one - other + _STALE_S) % MODULUS <= 2 * _STALE_S
+
+
+def _mark(seen: Observation) -> bytes:
+    """The counter and HashKenc, which name a message; then the stamp and HashKmac, which name a transmission.
+
+    It leaves out what no hash covers, so a replay with another C-field or CI-field is known too.
+    """
+    counter: int = seen.pres["counter"]
+    return counter.to_bytes(2) + (seen.body[-8:] if "timestamp" in seen.pres else seen.body[-6:] + bytes(2))
+
+
+def _remember(marks: bytearray, mark: bytes) -> None:
+    marks += mark
+    if len(marks) > 2 * _KEPT_BYTES:
+        del marks[:-_KEPT_BYTES]
+
+
+class _Place(NamedTuple):
+    last: int
+    clock: float | None
+    missing: int
+    reach: int
+
+
 class Counter:
     """One that the device keeps: DATA's or INSTPING's."""
 
-    __slots__ = ("_before_reset", "_clock", "_frames", "_last", "_messages", "_missing", "_other", "_reach")
+    __slots__ = ("_before", "_last", "_marks", "_missing", "_other", "_reach", "_since_reset", "clock")
 
     def __init__(self) -> None:
+        self.clock: float | None = None
+        """The `stamp_lead_s` of the last frame."""
         self._last: int | None = None
-        self._before_reset: int | None = None
-        """Kept for one frame, in case the odd counter was a stray and the device carries on."""
+        self._before: _Place | None = None
+        """Kept for one frame after a reset or a jump of the clock, in case that was a stray."""
         self._missing = 0
         """Bit n is set if the message n before the last was skipped."""
         self._reach = 0
         """How far behind the last the first one heard lies."""
-        self._messages = array("Q")
-        """Counter and HashKenc of the latest messages, in 16 and 32 bits."""
-        self._frames = array("I")
-        self._clock: float | None = None
+        self._marks = bytearray()
+        self._since_reset = 0
+        """How many of the marks are of this run of the counter."""
         self._other: tuple[int, float | None] | None = None
         """Counter and clock of a frame taken for a replay, in case it turns out to have been a reset."""
 
     def expects(self, counter: int) -> bool:
         return self._last is None or abs(signed(counter - self._last)) <= _LIKELY_GAP
 
-    def follow(self, heard: Observation) -> None:
-        """Sets `step` and `lost` on a believed frame that is no copy."""
-        counter, stamp = heard.pres["counter"], heard.pres.get("timestamp")
-        fingerprint, message = crc32(heard.body), counter << 32 | int(heard.pres["hash_kenc"], 16)
-        dated = heard.frame.timestamp
-        clock = stamp - dated if stamp and dated is not None else None
-        if (before := self._before_reset) is not None and not self.expects(counter):
-            self._last = before if 0 < signed(counter - before) <= _LIKELY_GAP else self._last
-        self._before_reset = None
-        if self._last is None:
-            heard.step, self._last = "first", counter
-        elif (counter - self._last) % MODULUS == 1:
-            heard.step = self._advance(heard, 1)
-        elif fingerprint in self._frames:
-            # With no clock in the device, a repeat has the very same bytes.
-            heard.step = "repeat" if not stamp else "copy" if heard.end is None else "replay"
-            return
+    def follow(self, seen: Observation) -> None:
+        """Sets `step` and `lost` on a believed frame that is no copy, and the trust of a replay."""
+        counter, clock, mark = seen.pres["counter"], stamp_lead_s(seen), _mark(seen)
+        if self._before:
+            self._undo_stray(self._before, counter, clock)
+        last, fresh = self._last, same_clock(clock, self.clock)
+        if last is None:
+            seen.step, self._last = "first", counter
+        elif counter == last + 1 and fresh:
+            seen.step = self._advance(seen, 1)
         else:
-            heard.step = self._unexpected(heard, self._last, message, clock)
-            if heard.step == "replay":
+            place = _Place(last, self.clock, self._missing, self._reach)
+            seen.step = self._place(seen, last, mark, clock)
+            if seen.step in ("replay", "copy"):
                 return
-        self._clock = clock
-        self._frames.append(fingerprint)
-        if heard.step != "repeat":
-            self._messages.append(message)
-        del self._frames[:-REMEMBERED], self._messages[:-REMEMBERED]
+            if seen.step == "reset" or not fresh:
+                self._before = place
+        self.clock = clock
+        self._since_reset += 1
+        _remember(self._marks, mark)
 
-    def _unexpected(self, heard: Observation, last: int, message: int, clock: float | None) -> Step:
-        counter = message >> 32
-        ahead, behind = (counter - last) % MODULUS, (last - counter) % MODULUS
-        restarts = counter in _START_VALUES
+    def _undo_stray(self, before: _Place, counter: int, clock: float | None) -> None:
+        """If the device carries on from where it was."""
+        self._before = None
+        strayed = not self.expects(counter) or not same_clock(clock, self.clock)
+        if strayed and 0 < signed(counter - before.last) <= _LIKELY_GAP and same_clock(clock, before.clock):
+            self._last, self.clock, self._missing, self._reach = before
+            del self._marks[-_MARK_SIZE:]
+            self._since_reset = len(self._marks) // _MARK_SIZE
+
+    def _place(self, seen: Observation, last: int, mark: bytes, clock: float | None) -> Step:
+        counter = seen.pres["counter"]
+        ahead = (counter - last) % MODULUS
+        if seen.pres.get("timestamp") and mark in self._marks:
+            if seen.end is None:
+                return "copy"
+            seen.set_aside(REPLAY)
+            return "replay"
+        if ahead == 1:
+            return self._advance(seen, 1)
+        this_run = self._marks[-self._since_reset * _MARK_SIZE :]
         # DATA is repeated for hours, between newer messages. Pings all look alike, and are not.
-        if message in self._messages and (not ahead or heard.flow == "DATA" or heard.end is None):
+        if mark[:_MESSAGE_MARK_SIZE] in this_run and (not ahead or seen.flow == "DATA" or seen.end is None):
             return "repeat"
         if not ahead:
             return "reused"
-        if ahead <= (_LIKELY_GAP if restarts else MAX_GAP):
-            return self._advance(heard, ahead)
-        fresh = _same_clock(clock, self._clock)
-        if fresh and self._missing >> behind & 1 and (heard.end is None or behind <= _LIKELY_GAP):
+        if ahead <= (_LIKELY_GAP if counter in START_VALUES else MAX_GAP):
+            return self._advance(seen, ahead)
+        taken = any(this_run.startswith(mark[:2], at) for at in range(0, len(this_run), _MARK_SIZE))
+        return self._go_back(seen, (last - counter) % MODULUS, taken, clock)
+
+    def _go_back(self, seen: Observation, behind: int, taken: bool, clock: float | None) -> Step:
+        """`taken`: another message has had this counter."""
+        counter, fresh = seen.pres["counter"], same_clock(clock, self.clock)
+        restarts, skipped = counter in START_VALUES, self._missing >> behind & 1
+        if fresh and skipped and (seen.end is None or behind <= _LIKELY_GAP):
             self._missing ^= 1 << behind
-            heard.lost = -1
+            seen.lost = -1
             return "late"
         if not (restarts or fresh or self._carries_on(counter, clock)):
             self._other = (counter, clock)
+            seen.set_aside(REPLAY if skipped else STALE)
             return "replay"
-        if heard.end is None:
+        if seen.end is None:
             # Only another message under a known counter tells a reset from a file that is out of order.
-            taken = any(known >> 32 == counter for known in self._messages)
-            if behind <= MAX_GAP and not taken and not (restarts and behind > REMEMBERED):
+            if behind <= MAX_GAP and not taken and not (restarts and behind > _FAR_BEHIND):
                 return "late"
         elif self._reach < behind <= _LIKELY_GAP and not restarts and not self._other:
             return "late"
-        self._last, self._missing, self._reach, self._other = counter, 0, 0, None
-        self._before_reset = last
-        del self._messages[:]
+        self._last, self._missing, self._reach, self._other, self._since_reset = counter, 0, 0, None, 0
         return "reset"
 
-    def _advance(self, heard: Observation, ahead: int) -> Step:
-        self._last, self._other = heard.pres["counter"], None
+    def _advance(self, seen: Observation, ahead: int) -> Step:
+        self._last, self._other = seen.pres["counter"], None
         self._reach += ahead
         if self._missing or ahead > 1:
             self._missing = (self._missing << ahead | (1 << ahead) - 2) & (1 << MAX_GAP) - 1
-        heard.lost = ahead - 1
+            seen.lost = ahead - 1
         return "next" if ahead == 1 else "gap"
 
     def _carries_on(self, counter: int, clock: float | None) -> bool:
         if self._other is None:
             return False
-        return 0 < (counter - self._other[0]) % MODULUS <= _LIKELY_GAP and _same_clock(clock, self._other[1])
+        return 0 < (counter - self._other[0]) % MODULUS <= _LIKELY_GAP and same_clock(clock, self._other[1])
 
 
 class Orders:
@@ -123,31 +174,29 @@ class Orders:
     The head-end chooses them as it likes, so only one that comes twice means anything.
     """
 
-    __slots__ = ("_frames", "_last")
+    __slots__ = ("_last", "_marks")
 
     def __init__(self) -> None:
-        self._last: tuple[int, str] | None = None
-        self._frames = array("I")
+        self._last = b""
+        self._marks = bytearray()
 
-    def follow(self, heard: Observation, awaited: bool) -> None:
-        """`awaited`: it is a command, or a response to one that is open. Those may be resent bit for bit."""
-        last, this, fingerprint = (
-            self._last,
-            (heard.pres["counter"], heard.pres["hash_kenc"]),
-            crc32(heard.body),
-        )
-        if fingerprint in self._frames and heard.pres.get("timestamp") and not (awaited and last == this):
-            heard.step = "copy" if heard.end is None else "replay"
+    def knows(self, seen: Observation) -> bool:
+        return _mark(seen) in self._marks
+
+    def follow(self, seen: Observation, awaited: bool) -> None:
+        """`awaited`: it came when its receiver listened for it. Such a frame may be resent bit for bit."""
+        mark = _mark(seen)
+        last, this = self._last, mark[:_MESSAGE_MARK_SIZE]
+        if seen.pres.get("timestamp") and mark in self._marks and not (awaited and last == this):
+            seen.step = "copy" if seen.end is None else "replay"
+            if seen.step == "replay":
+                seen.set_aside(REPLAY)
             return
-        if last is None:
-            heard.step = "first"
+        if not last:
+            seen.step = "first"
         else:
-            heard.step = "resent" if last == this else "reused" if last[0] == this[0] else "next"
-        if heard.flawless:
+            seen.step = "resent" if last == this else "reused" if last[:2] == this[:2] else "next"
+        if seen.flawless:
             self._last = this
-            self._frames.append(fingerprint)
-            del self._frames[:-REMEMBERED]
-
-
-def _same_clock(one: float | None, other: float | None) -> bool:
-    return one is None or other is None or abs(signed(one - other)) <= _STALE_S
+            if awaited or seen.flow == "RESPONSE":
+                _remember(self._marks, mark)

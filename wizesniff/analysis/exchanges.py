@@ -11,6 +11,7 @@ from dissectors.wize.commands import (
 )
 from wizesniff.analysis.device_state import State, settings
 from wizesniff.analysis.observation import Delay, Observation, delay
+from wizesniff.security.trust import DAMAGED, REPLAY
 
 LONGEST_DELAY_S = 255
 """Every delay and window is a parameter of one byte."""
@@ -51,6 +52,8 @@ class Exchange:
     response: Observation | None = None
     ping: Ping | None = None
     """One that the device ran between the two, as EXECINSTPING asks."""
+    unread: Observation | None = None
+    """A frame in the response's place that is not believed."""
     doubt: str | None = None
     """With no response: why one may have been sent all the same."""
 
@@ -82,11 +85,20 @@ def response_wait_s(command: Observation, unknown_s: int) -> float:
     return wait
 
 
+def _was_ignored(command: Observation, exchange: Exchange) -> bool:
+    """Of a command with no response. One that no DATA frame called for found nobody listening."""
+    if command.flawless or command.trust is DAMAGED:
+        return command.trust is DAMAGED and exchange.data is None
+    return exchange.data is None or (exchange.silent and command.trust is not REPLAY)
+
+
 def state_after(exchange: Exchange, state: State) -> State:
     """A write takes effect with its response. One whose outcome was not heard leaves its parameters unknown."""
     command, response = exchange.command, exchange.response
-    answer = response.app if response and response.believed and response.whole else {}
-    asked = command.app if command and command.believed and command.whole else {}
+    answer = response.app if response and response.trust.changes_settings and response.whole else {}
+    # The device may well obey a replay.
+    readable = command and command.whole and (command.believed or command.trust is REPLAY)
+    asked = command.app if command and readable else {}
     if "sw_version" in answer and answer["sw_version"] != state.sw_version:
         state = state.doubting(["VERS_FW_TRX", "DATEHOUR_LAST_UPDATE"])._replace(
             sw_version=answer["sw_version"]
@@ -95,13 +107,7 @@ def state_after(exchange: Exchange, state: State) -> State:
         # The response to a resent command is an old one, sent again.
         fresh = response is not None and response.step != "resent"
         return state.knowing(settings(answer.get("parameters", ()))) if fresh else state
-    if (
-        response is None
-        and command
-        and not command.flawless
-        and command.trust != "damaged"
-        and exchange.silent
-    ):
+    if response is None and command and _was_ignored(command, exchange):
         return state
     if response and not exchange.counters_match:
         asked = {}

@@ -8,7 +8,7 @@ from dissectors.wize.message import FLOWS
 from wizesniff.analysis.device_state import UNKNOWN_STATE
 from wizesniff.core.phy import BIT_RATES, MODULATIONS, airtime_s
 from wizesniff.decoding.wize.frame import WizeFrame
-from wizesniff.security.trust import trust_of
+from wizesniff.security.trust import Trust, trust_of
 
 UPLINK_FLOWS = ("INSTPING", "DATA", "RESPONSE")
 
@@ -27,6 +27,7 @@ class Observation:
 
     __slots__ = (
         "believed",
+        "body",
         "copies",
         "device",
         "end",
@@ -48,18 +49,24 @@ class Observation:
         """By the C-field, so a damaged or foreign frame has one too; by its place if the gateway falsified that."""
         self.end = frame.radio.offset_s if frame.timestamp is None else frame.timestamp
         """Unix seconds, or else seconds into the recording. Compare two with `seconds_between`."""
-        self.trust = trust_of(frame)
-        self.believed = self.trust.counts and frame.kind == "exchange"
+        self.body = frame.raw[1:] if frame.checks["crc"] == "absent" else frame.raw[1:-CRC_SIZE]
+        """The bytes that every receiver keeps."""
+        self.trust = trust = trust_of(frame)
+        self.believed = trust.counts and frame.kind == "exchange"
         self.device: str | None = None
         """Its key in `Conversations.devices`. None if the address may be an accident of damage, or is not Wize."""
         self.state = UNKNOWN_STATE
         """The device's, just before this frame."""
         self.step: Step | None = None
-        """None for a frame that is not believed, an INSTPONG and a DOWNLOAD, unless it is a copy."""
+        """None for a frame that is not believed, an INSTPONG and a DOWNLOAD, unless it is a copy or a replay."""
         self.lost = 0
         """Messages that the counter skipped; -1 if this is one of those, come late."""
         self.copies: tuple[tuple[str | None, float | None], ...] = ()
         """The receiver and the end of each copy heard so far."""
+
+    def set_aside(self, trust: Trust) -> None:
+        """For what the frames around it show."""
+        self.trust, self.believed = trust, False
 
     @property
     def number(self) -> int:
@@ -88,12 +95,6 @@ class Observation:
         """Its message is not refuted, and every value in it is whole."""
         cut = any(problem.code == "parameter_cut" for problem in self.frame.problems)
         return self.frame.checks.get("kenc") != "bad" and not cut
-
-    @property
-    def body(self) -> bytes:
-        """The bytes that every receiver keeps."""
-        raw = self.frame.raw
-        return raw[1:] if self.frame.checks["crc"] == "absent" else raw[1:-CRC_SIZE]
 
     def airtimes_s(self) -> tuple[float, float]:
         """The shortest and the longest that the frame can have taken; the same if its modulation is known."""

@@ -55,13 +55,18 @@ NETWORK = Trust("network", "verifies under the network's Kmac alone", verified=T
 DISPUTED = Trust("disputed", "has one hash right and one wrong", verified=True, counts=True)
 """It is evidence only for what its right hash covers: see `message_verifies` and `header_verifies`."""
 UNVERIFIABLE = Trust("unverifiable", "has no key in the ring", **_ALL_RIGHTS)
-"""Taken at its word while nothing better is heard of its device: see `beside_verified`."""
+"""Taken at its word while nothing better is heard of its device: see `beside`."""
 UNVOUCHED = Trust("unvouched", "has no key in the ring, although the device's other frames verify")
+REFUTED = Trust("refuted", "has a wrong HashKenc, although the device's other frames have it right")
+"""Whoever has the network's Kmac can make one."""
 STRANGER = Trust("stranger", "has no hash right")
 """The CRC is right, but no hash that could be tried is: another sender, a wrong key, or hashes made wrongly."""
 DAMAGED = Trust("damaged", "is damaged")
 REPLAY = Trust("replay", "is an old frame, sent again")
-"""Only the frames before it can show this, so `trust_of` never gives it."""
+STALE = Trust("stale", "has an old counter or time stamp, like a replay of a frame that was not heard")
+"""Only other frames can show these two, so `trust_of` never gives them."""
+
+_RANKS = {DAMAGED: 0, UNVERIFIABLE: 2, DISPUTED: 3, NETWORK: 4, AUTHENTICATED: 5}
 
 
 def trust_of(frame: Checked) -> Trust:
@@ -90,6 +95,17 @@ def _trust(crc: str, kmac: str | None, own: str | None, in_clear: bool) -> Trust
 def beside_verified(trust: Trust) -> Trust:
     """Of a frame whose device has verified frames: anyone can make one that names a key we lack."""
     return UNVOUCHED if trust is UNVERIFIABLE else trust
+
+
+def beside(frame: Checked, trust: Trust, best: Trust) -> Trust:
+    """Of a frame whose device has sent one with the trust `best`."""
+    if trust is DISPUTED and best is AUTHENTICATED and frame.checks.get("kenc") == "bad":
+        return REFUTED
+    return beside_verified(trust) if best.verified else trust
+
+
+def outranks(trust: Trust, other: Trust) -> bool:
+    return _RANKS.get(trust, 1) > _RANKS.get(other, 1)
 
 
 def message_verifies(frame: Checked) -> bool:
