@@ -13,8 +13,17 @@ local names = {
     { [0] = "WM2400", [1] = "WM4800", [2] = "WM6400" },
     { [70] = "INSTPING", [6] = "INSTPONG", [68] = "DATA", [84] = "DATA", [67] = "COMMAND", [8] = "RESPONSE" },
     {
-        [0] = "other", [1] = "oil", [2] = "electricity", [3] = "gas", [4] = "heat", [6] = "warm water",
-        [7] = "water", [8] = "heat cost allocator", [21] = "hot water", [22] = "cold water", [33] = "valve",
+        [0] = "other", [1] = "oil", [2] = "electricity", [3] = "gas", [4] = "heat", [5] = "steam",
+        [6] = "warm water", [7] = "water", [8] = "heat cost allocator", [9] = "compressed air",
+        [10] = "cooling (outlet)", [11] = "cooling (inlet)", [12] = "heat (inlet)", [13] = "heat and cooling",
+        [14] = "bus or system component", [15] = "unknown", [16] = "irrigation water", [17] = "water data logger",
+        [18] = "gas data logger", [19] = "gas converter", [20] = "calorific value", [21] = "hot water",
+        [22] = "cold water", [23] = "hot and cold water", [24] = "pressure", [25] = "A/D converter",
+        [26] = "smoke detector", [27] = "room sensor", [28] = "gas detector", [29] = "carbon monoxide alarm",
+        [30] = "heat alarm", [31] = "sensor", [32] = "breaker", [33] = "valve", [37] = "display",
+        [40] = "waste water", [41] = "garbage", [42] = "carbon dioxide", [48] = "service tool",
+        [49] = "communication controller", [50] = "one-way repeater", [51] = "two-way repeater",
+        [54] = "radio converter (system side)", [55] = "radio converter (meter side)", [56] = "wired adapter",
     },
     { [32] = "Wize" },
     {
@@ -1121,6 +1130,8 @@ return {
         { "app.readings.storage", "Storage", "UINT32" },
         { "app.readings.tariff", "Tariff", "UINT32" },
         { "app.readings.subunit", "Subunit", "UINT32" },
+        { "app.enciphered", "Enciphered", "BOOLEAN" },
+        { "app.security", "Security", "STRING" },
         { "meter", "Meter", "NONE" },
         { "meter.id", "Id", "STRING" },
         { "meter.medium", "Medium", "STRING" },
@@ -1134,7 +1145,433 @@ return {
     },
     SHORTEST_WITH_KEY = 18,
     SHORTEST_BLOCK_INTERVAL_S = { WM2400 = 10, WM4800 = 5 },
-    UNSUPPORTED = 255, NO_ERROR = "none", WIZE_EPOCH = 1356998400,
+    UNSUPPORTED = 255, NO_ERROR = "none",
+    MBUS = {
+        DATA_SIZES = {
+            [1] = 1, [2] = 2, [3] = 3, [4] = 4, [5] = 4, [6] = 6, [7] = 8, [9] = 1, [10] = 2, [11] = 3, [12] = 4,
+            [14] = 6,
+        },
+        FILLER = 47, VARIABLE_SIZE = 13, UNIT_IN_TEXT = 124,
+        LONG_HEADERS = {
+            [83] = true, [85] = true, [91] = true, [95] = true, [96] = true, [100] = true, [104] = true,
+            [107] = true, [108] = true, [109] = true, [111] = true, [114] = true, [115] = true, [117] = true,
+            [124] = true, [126] = true, [128] = true, [132] = true, [133] = true, [135] = true, [139] = true,
+            [159] = true, [192] = true, [194] = true, [195] = true, [197] = true,
+        },
+        SHORT_HEADERS = {
+            [86] = true, [87] = true, [90] = true, [97] = true, [101] = true, [103] = true, [106] = true,
+            [110] = true, [116] = true, [122] = true, [123] = true, [125] = true, [127] = true, [136] = true,
+            [138] = true, [158] = true, [193] = true, [196] = true,
+        },
+        WITH_RECORDS = { [114] = true, [120] = true, [122] = true },
+        AUTHENTICATION_LAYER = 144,
+        CONFIGURATION_EXTENSIONS = { [5] = 0, [7] = 1 },
+        EXTENDED_LINK_SIZES = { [140] = 2, [141] = 8, [142] = 10, [143] = 16 },
+        EXTENDED_LINKS_WITH_CIPHER = { [141] = true, [143] = true },
+        C_FIELDS = {
+            [0] = true, [6] = true, [8] = true, [24] = true, [40] = true, [56] = true, [64] = true, [67] = true,
+            [68] = true, [70] = true, [71] = true, [72] = true, [83] = true, [84] = true, [90] = true, [91] = true,
+            [115] = true, [122] = true, [123] = true,
+        },
+        OWN_DEVICE_TYPES = {
+            TCH = {
+                [67] = "heat", [98] = "warm water", [114] = "cold water", [128] = "heat cost allocator",
+                [195] = "heat", [240] = "smoke detector",
+            },
+        },
+        UNITS = {
+            [0] = { quantity = "Energy", unit = "W.h", power = -3 },
+            [1] = { quantity = "Energy", unit = "W.h", power = -2 },
+            [2] = { quantity = "Energy", unit = "W.h", power = -1 },
+            [3] = { quantity = "Energy", unit = "W.h", power = 0 },
+            [4] = { quantity = "Energy", unit = "W.h", power = 1 },
+            [5] = { quantity = "Energy", unit = "W.h", power = 2 },
+            [6] = { quantity = "Energy", unit = "W.h", power = 3 },
+            [7] = { quantity = "Energy", unit = "W.h", power = 4 },
+            [8] = { quantity = "Energy", unit = "J", power = 0 },
+            [9] = { quantity = "Energy", unit = "J", power = 1 },
+            [10] = { quantity = "Energy", unit = "J", power = 2 },
+            [11] = { quantity = "Energy", unit = "J", power = 3 },
+            [12] = { quantity = "Energy", unit = "J", power = 4 },
+            [13] = { quantity = "Energy", unit = "J", power = 5 },
+            [14] = { quantity = "Energy", unit = "J", power = 6 },
+            [15] = { quantity = "Energy", unit = "J", power = 7 },
+            [16] = { quantity = "Volume", unit = "m3", power = -6 },
+            [17] = { quantity = "Volume", unit = "m3", power = -5 },
+            [18] = { quantity = "Volume", unit = "m3", power = -4 },
+            [19] = { quantity = "Volume", unit = "m3", power = -3 },
+            [20] = { quantity = "Volume", unit = "m3", power = -2 },
+            [21] = { quantity = "Volume", unit = "m3", power = -1 },
+            [22] = { quantity = "Volume", unit = "m3", power = 0 },
+            [23] = { quantity = "Volume", unit = "m3", power = 1 },
+            [24] = { quantity = "Mass", unit = "kg", power = -3 },
+            [25] = { quantity = "Mass", unit = "kg", power = -2 },
+            [26] = { quantity = "Mass", unit = "kg", power = -1 },
+            [27] = { quantity = "Mass", unit = "kg", power = 0 },
+            [28] = { quantity = "Mass", unit = "kg", power = 1 },
+            [29] = { quantity = "Mass", unit = "kg", power = 2 },
+            [30] = { quantity = "Mass", unit = "kg", power = 3 },
+            [31] = { quantity = "Mass", unit = "kg", power = 4 },
+            [32] = { quantity = "On time", unit = "s", power = 0 },
+            [33] = { quantity = "On time", unit = "min", power = 0 },
+            [34] = { quantity = "On time", unit = "h", power = 0 },
+            [35] = { quantity = "On time", unit = "d", power = 0 },
+            [36] = { quantity = "Operating time", unit = "s", power = 0 },
+            [37] = { quantity = "Operating time", unit = "min", power = 0 },
+            [38] = { quantity = "Operating time", unit = "h", power = 0 },
+            [39] = { quantity = "Operating time", unit = "d", power = 0 },
+            [40] = { quantity = "Power", unit = "W", power = -3 },
+            [41] = { quantity = "Power", unit = "W", power = -2 },
+            [42] = { quantity = "Power", unit = "W", power = -1 },
+            [43] = { quantity = "Power", unit = "W", power = 0 },
+            [44] = { quantity = "Power", unit = "W", power = 1 },
+            [45] = { quantity = "Power", unit = "W", power = 2 },
+            [46] = { quantity = "Power", unit = "W", power = 3 },
+            [47] = { quantity = "Power", unit = "W", power = 4 },
+            [48] = { quantity = "Power", unit = "J.h-1", power = 0 },
+            [49] = { quantity = "Power", unit = "J.h-1", power = 1 },
+            [50] = { quantity = "Power", unit = "J.h-1", power = 2 },
+            [51] = { quantity = "Power", unit = "J.h-1", power = 3 },
+            [52] = { quantity = "Power", unit = "J.h-1", power = 4 },
+            [53] = { quantity = "Power", unit = "J.h-1", power = 5 },
+            [54] = { quantity = "Power", unit = "J.h-1", power = 6 },
+            [55] = { quantity = "Power", unit = "J.h-1", power = 7 },
+            [56] = { quantity = "Volume flow", unit = "m3.h-1", power = -6 },
+            [57] = { quantity = "Volume flow", unit = "m3.h-1", power = -5 },
+            [58] = { quantity = "Volume flow", unit = "m3.h-1", power = -4 },
+            [59] = { quantity = "Volume flow", unit = "m3.h-1", power = -3 },
+            [60] = { quantity = "Volume flow", unit = "m3.h-1", power = -2 },
+            [61] = { quantity = "Volume flow", unit = "m3.h-1", power = -1 },
+            [62] = { quantity = "Volume flow", unit = "m3.h-1", power = 0 },
+            [63] = { quantity = "Volume flow", unit = "m3.h-1", power = 1 },
+            [64] = { quantity = "Volume flow", unit = "m3.min-1", power = -7 },
+            [65] = { quantity = "Volume flow", unit = "m3.min-1", power = -6 },
+            [66] = { quantity = "Volume flow", unit = "m3.min-1", power = -5 },
+            [67] = { quantity = "Volume flow", unit = "m3.min-1", power = -4 },
+            [68] = { quantity = "Volume flow", unit = "m3.min-1", power = -3 },
+            [69] = { quantity = "Volume flow", unit = "m3.min-1", power = -2 },
+            [70] = { quantity = "Volume flow", unit = "m3.min-1", power = -1 },
+            [71] = { quantity = "Volume flow", unit = "m3.min-1", power = 0 },
+            [72] = { quantity = "Volume flow", unit = "m3.s-1", power = -9 },
+            [73] = { quantity = "Volume flow", unit = "m3.s-1", power = -8 },
+            [74] = { quantity = "Volume flow", unit = "m3.s-1", power = -7 },
+            [75] = { quantity = "Volume flow", unit = "m3.s-1", power = -6 },
+            [76] = { quantity = "Volume flow", unit = "m3.s-1", power = -5 },
+            [77] = { quantity = "Volume flow", unit = "m3.s-1", power = -4 },
+            [78] = { quantity = "Volume flow", unit = "m3.s-1", power = -3 },
+            [79] = { quantity = "Volume flow", unit = "m3.s-1", power = -2 },
+            [80] = { quantity = "Mass flow", unit = "kg.h-1", power = -3 },
+            [81] = { quantity = "Mass flow", unit = "kg.h-1", power = -2 },
+            [82] = { quantity = "Mass flow", unit = "kg.h-1", power = -1 },
+            [83] = { quantity = "Mass flow", unit = "kg.h-1", power = 0 },
+            [84] = { quantity = "Mass flow", unit = "kg.h-1", power = 1 },
+            [85] = { quantity = "Mass flow", unit = "kg.h-1", power = 2 },
+            [86] = { quantity = "Mass flow", unit = "kg.h-1", power = 3 },
+            [87] = { quantity = "Mass flow", unit = "kg.h-1", power = 4 },
+            [88] = { quantity = "Flow temperature", unit = "Cel", power = -3 },
+            [89] = { quantity = "Flow temperature", unit = "Cel", power = -2 },
+            [90] = { quantity = "Flow temperature", unit = "Cel", power = -1 },
+            [91] = { quantity = "Flow temperature", unit = "Cel", power = 0 },
+            [92] = { quantity = "Return temperature", unit = "Cel", power = -3 },
+            [93] = { quantity = "Return temperature", unit = "Cel", power = -2 },
+            [94] = { quantity = "Return temperature", unit = "Cel", power = -1 },
+            [95] = { quantity = "Return temperature", unit = "Cel", power = 0 },
+            [96] = { quantity = "Temperature difference", unit = "K", power = -3 },
+            [97] = { quantity = "Temperature difference", unit = "K", power = -2 },
+            [98] = { quantity = "Temperature difference", unit = "K", power = -1 },
+            [99] = { quantity = "Temperature difference", unit = "K", power = 0 },
+            [100] = { quantity = "External temperature", unit = "Cel", power = -3 },
+            [101] = { quantity = "External temperature", unit = "Cel", power = -2 },
+            [102] = { quantity = "External temperature", unit = "Cel", power = -1 },
+            [103] = { quantity = "External temperature", unit = "Cel", power = 0 },
+            [104] = { quantity = "Pressure", unit = "bar", power = -3 },
+            [105] = { quantity = "Pressure", unit = "bar", power = -2 },
+            [106] = { quantity = "Pressure", unit = "bar", power = -1 },
+            [107] = { quantity = "Pressure", unit = "bar", power = 0 },
+            [108] = { quantity = "Time point (date)" },
+            [109] = { quantity = "Time point (date and time)" },
+            [110] = { quantity = "Dimensionless HCA", power = 0 },
+            [112] = { quantity = "Averaging duration", unit = "s", power = 0 },
+            [113] = { quantity = "Averaging duration", unit = "min", power = 0 },
+            [114] = { quantity = "Averaging duration", unit = "h", power = 0 },
+            [115] = { quantity = "Averaging duration", unit = "d", power = 0 },
+            [116] = { quantity = "Actuality duration", unit = "s", power = 0 },
+            [117] = { quantity = "Actuality duration", unit = "min", power = 0 },
+            [118] = { quantity = "Actuality duration", unit = "h", power = 0 },
+            [119] = { quantity = "Actuality duration", unit = "d", power = 0 },
+            [120] = { quantity = "Fabrication number", power = 0 },
+            [121] = { quantity = "Enhanced identification", power = 0 },
+            [122] = { quantity = "Address", power = 0 },
+            [127] = { quantity = "Manufacturer specific", power = 0 },
+            [64256] = { quantity = "Energy", unit = "W.h", power = 5 },
+            [64257] = { quantity = "Energy", unit = "W.h", power = 6 },
+            [64258] = { quantity = "Reactive energy", unit = "W (reactive)h", power = 3 },
+            [64259] = { quantity = "Reactive energy", unit = "W (reactive)h", power = 4 },
+            [64260] = { quantity = "Apparent energy", unit = "W (apparent)h", power = 3 },
+            [64261] = { quantity = "Apparent energy", unit = "W (apparent)h", power = 4 },
+            [64262] = { quantity = "Coefficient of performance", power = -1 },
+            [64263] = { quantity = "Reserved", power = 0 },
+            [64264] = { quantity = "Energy", unit = "J", power = 8 },
+            [64265] = { quantity = "Energy", unit = "J", power = 9 },
+            [64266] = { quantity = "Reserved", power = 0 },
+            [64267] = { quantity = "Reserved", power = 0 },
+            [64268] = { quantity = "Energy", unit = "cal", power = 5 },
+            [64269] = { quantity = "Energy", unit = "cal", power = 6 },
+            [64270] = { quantity = "Energy", unit = "cal", power = 7 },
+            [64271] = { quantity = "Energy", unit = "cal", power = 8 },
+            [64272] = { quantity = "Volume", unit = "m3", power = 2 },
+            [64273] = { quantity = "Volume", unit = "m3", power = 3 },
+            [64274] = { quantity = "Reserved", power = 0 },
+            [64275] = { quantity = "Reserved", power = 0 },
+            [64276] = { quantity = "Reactive power", unit = "W (reactive)", power = 0 },
+            [64277] = { quantity = "Reactive power", unit = "W (reactive)", power = 1 },
+            [64278] = { quantity = "Reactive power", unit = "W (reactive)", power = 2 },
+            [64279] = { quantity = "Reactive power", unit = "W (reactive)", power = 3 },
+            [64280] = { quantity = "Mass", unit = "t", power = 2 },
+            [64281] = { quantity = "Mass", unit = "t", power = 3 },
+            [64282] = { quantity = "Relative humidity", unit = "%", power = -1 },
+            [64283] = { quantity = "Relative humidity", unit = "%", power = 0 },
+            [64284] = { quantity = "Reserved", power = 0 },
+            [64285] = { quantity = "Reserved", power = 0 },
+            [64286] = { quantity = "Reserved", power = 0 },
+            [64287] = { quantity = "Reserved", power = 0 },
+            [64288] = { quantity = "Volume", unit = "[ft_i]3", power = 0 },
+            [64289] = { quantity = "Volume", unit = "[ft_i]3", power = -1 },
+            [64290] = { quantity = "Reserved", power = 0 },
+            [64291] = { quantity = "Phase I-to-U", unit = "\194\176", power = -1 },
+            [64292] = { quantity = "Reserved", power = 0 },
+            [64293] = { quantity = "Reserved", power = 0 },
+            [64294] = { quantity = "Reserved", power = 0 },
+            [64295] = { quantity = "Reserved", power = 0 },
+            [64296] = { quantity = "Power", unit = "W", power = 5 },
+            [64297] = { quantity = "Power", unit = "W", power = 6 },
+            [64298] = { quantity = "Phase U-to-U", unit = "\194\176", power = -1 },
+            [64299] = { quantity = "Phase U-to-I", unit = "\194\176", power = -1 },
+            [64300] = { quantity = "Frequency", unit = "Hz", power = -3 },
+            [64301] = { quantity = "Frequency", unit = "Hz", power = -2 },
+            [64302] = { quantity = "Frequency", unit = "Hz", power = -1 },
+            [64303] = { quantity = "Frequency", unit = "Hz", power = 0 },
+            [64304] = { quantity = "Power", unit = "J.h-1", power = 8 },
+            [64305] = { quantity = "Power", unit = "J.h-1", power = 9 },
+            [64306] = { quantity = "Reserved", power = 0 },
+            [64307] = { quantity = "Reserved", power = 0 },
+            [64308] = { quantity = "Apparent power", unit = "W (apparent)", power = 0 },
+            [64309] = { quantity = "Apparent power", unit = "W (apparent)", power = 1 },
+            [64310] = { quantity = "Apparent power", unit = "W (apparent)", power = 2 },
+            [64311] = { quantity = "Apparent power", unit = "W (apparent)", power = 3 },
+            [64312] = { quantity = "Reserved", power = 0 },
+            [64313] = { quantity = "Reserved", power = 0 },
+            [64314] = { quantity = "Reserved", power = 0 },
+            [64315] = { quantity = "Reserved", power = 0 },
+            [64316] = { quantity = "Reserved", power = 0 },
+            [64317] = { quantity = "Reserved", power = 0 },
+            [64318] = { quantity = "Reserved", power = 0 },
+            [64319] = { quantity = "Reserved", power = 0 },
+            [64320] = { quantity = "Reserved", power = 0 },
+            [64321] = { quantity = "Reserved", power = 0 },
+            [64322] = { quantity = "Reserved", power = 0 },
+            [64323] = { quantity = "Reserved", power = 0 },
+            [64324] = { quantity = "Reserved", power = 0 },
+            [64325] = { quantity = "Reserved", power = 0 },
+            [64326] = { quantity = "Reserved", power = 0 },
+            [64327] = { quantity = "Reserved", power = 0 },
+            [64328] = { quantity = "Reserved", power = 0 },
+            [64329] = { quantity = "Reserved", power = 0 },
+            [64330] = { quantity = "Reserved", power = 0 },
+            [64331] = { quantity = "Reserved", power = 0 },
+            [64332] = { quantity = "Reserved", power = 0 },
+            [64333] = { quantity = "Reserved", power = 0 },
+            [64334] = { quantity = "Reserved", power = 0 },
+            [64335] = { quantity = "Reserved", power = 0 },
+            [64336] = { quantity = "Reserved", power = 0 },
+            [64337] = { quantity = "Reserved", power = 0 },
+            [64338] = { quantity = "Reserved", power = 0 },
+            [64339] = { quantity = "Reserved", power = 0 },
+            [64340] = { quantity = "Reserved", power = 0 },
+            [64341] = { quantity = "Reserved", power = 0 },
+            [64342] = { quantity = "Reserved", power = 0 },
+            [64343] = { quantity = "Reserved", power = 0 },
+            [64344] = { quantity = "Flow temperature", unit = "[degF]", power = -3 },
+            [64345] = { quantity = "Flow temperature", unit = "[degF]", power = -2 },
+            [64346] = { quantity = "Flow temperature", unit = "[degF]", power = -1 },
+            [64347] = { quantity = "Flow temperature", unit = "[degF]", power = 0 },
+            [64348] = { quantity = "Return temperature", unit = "[degF]", power = -3 },
+            [64349] = { quantity = "Return temperature", unit = "[degF]", power = -2 },
+            [64350] = { quantity = "Return temperature", unit = "[degF]", power = -1 },
+            [64351] = { quantity = "Return temperature", unit = "[degF]", power = 0 },
+            [64352] = { quantity = "Temperature difference", unit = "[degF]", power = -3 },
+            [64353] = { quantity = "Temperature difference", unit = "[degF]", power = -2 },
+            [64354] = { quantity = "Temperature difference", unit = "[degF]", power = -1 },
+            [64355] = { quantity = "Temperature difference", unit = "[degF]", power = 0 },
+            [64356] = { quantity = "External temperature", unit = "[degF]", power = -3 },
+            [64357] = { quantity = "External temperature", unit = "[degF]", power = -2 },
+            [64358] = { quantity = "External temperature", unit = "[degF]", power = -1 },
+            [64359] = { quantity = "External temperature", unit = "[degF]", power = 0 },
+            [64360] = { quantity = "Resulting rating factor", unit = "HCAUnit", power = 0 },
+            [64361] = { quantity = "Thermal output rating factor", unit = "HCAUnit", power = 0 },
+            [64362] = { quantity = "Thermal coupling rating factor overall", unit = "HCAUnit", power = 0 },
+            [64363] = { quantity = "Thermal coupling rating room side", unit = "HCAUnit", power = 0 },
+            [64364] = { quantity = "Thermal coupling rating factor heating side", unit = "HCAUnit", power = 0 },
+            [64365] = { quantity = "Low temperature rating factor", unit = "HCAUnit", power = 0 },
+            [64366] = { quantity = "Display output scaling factor", unit = "HCAUnit", power = 0 },
+            [64367] = { quantity = "Reserved", power = 0 },
+            [64368] = { quantity = "Cold warm temperature limit", unit = "[degF]", power = -3 },
+            [64369] = { quantity = "Cold warm temperature limit", unit = "[degF]", power = -2 },
+            [64370] = { quantity = "Cold warm temperature limit", unit = "[degF]", power = -1 },
+            [64371] = { quantity = "Cold warm temperature limit", unit = "[degF]", power = 0 },
+            [64372] = { quantity = "Cold warm temperature limit", unit = "Cel", power = -3 },
+            [64373] = { quantity = "Cold warm temperature limit", unit = "Cel", power = -2 },
+            [64374] = { quantity = "Cold warm temperature limit", unit = "Cel", power = -1 },
+            [64375] = { quantity = "Cold warm temperature limit", unit = "Cel", power = 0 },
+            [64380] = { quantity = "Cumulative maximum of active power", unit = "W", power = 1 },
+            [64381] = { quantity = "Cumulative maximum of active power", unit = "W", power = 2 },
+            [64382] = { quantity = "Cumulative maximum of active power", unit = "W", power = 3 },
+            [64383] = { quantity = "Cumulative maximum of active power", unit = "W", power = 4 },
+            [64768] = { quantity = "Credit", unit = "$ (local)", power = -3 },
+            [64769] = { quantity = "Credit", unit = "$ (local)", power = -2 },
+            [64770] = { quantity = "Credit", unit = "$ (local)", power = -1 },
+            [64771] = { quantity = "Credit", unit = "$ (local)", power = 0 },
+            [64772] = { quantity = "Debit", unit = "$ (local)", power = -3 },
+            [64773] = { quantity = "Debit", unit = "$ (local)", power = -2 },
+            [64774] = { quantity = "Debit", unit = "$ (local)", power = -1 },
+            [64775] = { quantity = "Debit", unit = "$ (local)", power = 0 },
+            [64776] = { quantity = "Unique message identification or access number", power = 0 },
+            [64777] = { quantity = "Device type", power = 0 },
+            [64778] = { quantity = "Manufacturer", power = 0 },
+            [64779] = { quantity = "Parameter set identification", power = 0 },
+            [64780] = { quantity = "Model or version", power = 0 },
+            [64781] = { quantity = "Hardware version", power = 0 },
+            [64782] = { quantity = "Metrology firmware version", power = 0 },
+            [64783] = { quantity = "Other software version", power = 0 },
+            [64784] = { quantity = "Customer location", power = 0 },
+            [64785] = { quantity = "Customer", power = 0 },
+            [64786] = { quantity = "Access code user", power = 0 },
+            [64787] = { quantity = "Access code operator", power = 0 },
+            [64788] = { quantity = "Access code system operator", power = 0 },
+            [64789] = { quantity = "Access code developer", power = 0 },
+            [64790] = { quantity = "Password", power = 0 },
+            [64791] = { quantity = "Error flags", power = 0 },
+            [64792] = { quantity = "Error mask", power = 0 },
+            [64793] = { quantity = "Security key", power = 0 },
+            [64794] = { quantity = "Digital output, Binary", power = 0 },
+            [64795] = { quantity = "Digital input, Binary", power = 0 },
+            [64796] = { quantity = "Baud rate", unit = "Symbols\226\129\187\194\185", power = 0 },
+            [64797] = { quantity = "Response delay time", unit = "BitTime", power = 0 },
+            [64798] = { quantity = "Retry", power = 0 },
+            [64799] = { quantity = "Remote control", power = 0 },
+            [64800] = { quantity = "First storage for cycle storage", power = 0 },
+            [64801] = { quantity = "Last storage for cycle storage", power = 0 },
+            [64802] = { quantity = "Size of storage block", power = 0 },
+            [64803] = { quantity = "Description of tariff and subunit", power = 0 },
+            [64804] = { quantity = "Storage interval", unit = "s", power = 0 },
+            [64805] = { quantity = "Storage interval", unit = "min", power = 0 },
+            [64806] = { quantity = "Storage interval", unit = "h", power = 0 },
+            [64807] = { quantity = "Storage interval", unit = "d", power = 0 },
+            [64808] = { quantity = "Storage interval", unit = "mo", power = 0 },
+            [64809] = { quantity = "Storage interval", unit = "a", power = 0 },
+            [64810] = { quantity = "Reserved", power = 0 },
+            [64811] = { quantity = "Reserved", power = 0 },
+            [64812] = { quantity = "Reserved", power = 0 },
+            [64813] = { quantity = "Reserved", power = 0 },
+            [64814] = { quantity = "Reserved", power = 0 },
+            [64815] = { quantity = "Reserved", power = 0 },
+            [64816] = { quantity = "Dimensionless HCA", power = 0 },
+            [64817] = { quantity = "Data container for wireless M-Bus protocol", power = 0 },
+            [64818] = { quantity = "Period of normal data transmission", unit = "s", power = 0 },
+            [64819] = { quantity = "Period of normal data transmission", unit = "m", power = 0 },
+            [64820] = { quantity = "Period of normal data transmission", unit = "h", power = 0 },
+            [64821] = { quantity = "Period of normal data transmission", unit = "d", power = 0 },
+            [64822] = { quantity = "Reserved", power = 0 },
+            [64823] = { quantity = "Reserved", power = 0 },
+            [64824] = { quantity = "Reserved", power = 0 },
+            [64825] = { quantity = "Reserved", power = 0 },
+            [64826] = { quantity = "Dimensionless", power = 0 },
+            [64827] = { quantity = "Reserved", power = 0 },
+            [64828] = { quantity = "Reserved", power = 0 },
+            [64829] = { quantity = "Reserved", power = 0 },
+            [64830] = { quantity = "Reserved", power = 0 },
+            [64831] = { quantity = "Reserved", power = 0 },
+            [64832] = { quantity = "Voltage", unit = "V", power = -9 },
+            [64833] = { quantity = "Voltage", unit = "V", power = -8 },
+            [64834] = { quantity = "Voltage", unit = "V", power = -7 },
+            [64835] = { quantity = "Voltage", unit = "V", power = -6 },
+            [64836] = { quantity = "Voltage", unit = "V", power = -5 },
+            [64837] = { quantity = "Voltage", unit = "V", power = -4 },
+            [64838] = { quantity = "Voltage", unit = "V", power = -3 },
+            [64839] = { quantity = "Voltage", unit = "V", power = -2 },
+            [64840] = { quantity = "Voltage", unit = "V", power = -1 },
+            [64841] = { quantity = "Voltage", unit = "V", power = 0 },
+            [64842] = { quantity = "Voltage", unit = "V", power = 1 },
+            [64843] = { quantity = "Voltage", unit = "V", power = 2 },
+            [64844] = { quantity = "Voltage", unit = "V", power = 3 },
+            [64845] = { quantity = "Voltage", unit = "V", power = 4 },
+            [64846] = { quantity = "Voltage", unit = "V", power = 5 },
+            [64847] = { quantity = "Voltage", unit = "V", power = 6 },
+            [64848] = { quantity = "Current", unit = "A", power = -12 },
+            [64849] = { quantity = "Current", unit = "A", power = -11 },
+            [64850] = { quantity = "Current", unit = "A", power = -10 },
+            [64851] = { quantity = "Current", unit = "A", power = -9 },
+            [64852] = { quantity = "Current", unit = "A", power = -8 },
+            [64853] = { quantity = "Current", unit = "A", power = -7 },
+            [64854] = { quantity = "Current", unit = "A", power = -6 },
+            [64855] = { quantity = "Current", unit = "A", power = -5 },
+            [64856] = { quantity = "Current", unit = "A", power = -4 },
+            [64857] = { quantity = "Current", unit = "A", power = -3 },
+            [64858] = { quantity = "Current", unit = "A", power = -2 },
+            [64859] = { quantity = "Current", unit = "A", power = -1 },
+            [64860] = { quantity = "Current", unit = "A", power = 0 },
+            [64861] = { quantity = "Current", unit = "A", power = 1 },
+            [64862] = { quantity = "Current", unit = "A", power = 2 },
+            [64863] = { quantity = "Current", unit = "A", power = 3 },
+            [64864] = { quantity = "Reset counter", power = 0 },
+            [64865] = { quantity = "Cumulation counter", power = 0 },
+            [64866] = { quantity = "Control signal", power = 0 },
+            [64867] = { quantity = "Day of week", power = 0 },
+            [64868] = { quantity = "Week number", power = 0 },
+            [64869] = { quantity = "Time point of change of tariff", power = 0 },
+            [64870] = { quantity = "State of parameter activation", power = 0 },
+            [64871] = { quantity = "Special supplier information", power = 0 },
+            [64872] = { quantity = "Duration since last cumulation", unit = "h", power = 0 },
+            [64873] = { quantity = "Duration since last cumulation", unit = "d", power = 0 },
+            [64874] = { quantity = "Duration since last cumulation", unit = "mo", power = 0 },
+            [64875] = { quantity = "Duration since last cumulation", unit = "a", power = 0 },
+            [64876] = { quantity = "Operating time battery", unit = "h", power = 0 },
+            [64877] = { quantity = "Operating time battery", unit = "d", power = 0 },
+            [64878] = { quantity = "Operating time battery", unit = "mo", power = 0 },
+            [64879] = { quantity = "Operating time battery", unit = "h", power = 0 },
+            [64880] = { quantity = "Date and time of battery change", unit = "s", power = 0 },
+            [64881] = { quantity = "RF power level", unit = "dBmW", power = 0 },
+            [64882] = { quantity = "Daylight saving beginning ending deviation", power = 0 },
+            [64883] = { quantity = "Listening window management data", power = 0 },
+            [64884] = { quantity = "Remaining battery life time", power = 0 },
+            [64885] = { quantity = "Number of times the meter was stopped", power = 0 },
+            [64886] = { quantity = "Data container for manufacturer specific protocol", power = 0 },
+            [64887] = { quantity = "Reserved", power = 0 },
+            [64892] = { quantity = "Reserved", power = 0 },
+            [64893] = { quantity = "Reserved", power = 0 },
+            [64894] = { quantity = "Reserved", power = 0 },
+            [64895] = { quantity = "Reserved", power = 0 },
+        },
+        EXTENSIONS = {
+            [58] = { words = ", VIF contains uncorrected unit or value", power = 0 },
+            [59] = { words = ", Accumulation only if value is positive", power = 0 },
+            [60] = { words = ", Accumulation only if value is negative", power = 0 },
+            [112] = { words = "", power = -6 },
+            [113] = { words = "", power = -5 },
+            [114] = { words = "", power = -4 },
+            [115] = { words = "", power = -3 },
+            [116] = { words = "", power = -2 },
+            [117] = { words = "", power = -1 },
+            [118] = { words = "", power = 0 },
+            [119] = { words = "", power = 1 },
+            [125] = { words = "", power = 3 },
+            [126] = { words = ", Future value", power = 0 },
+            [127] = { words = ", Next VIFE and data of this block are manufacturer specific", power = 0 },
+        },
+        FUNCTIONS = { [0] = "Instantaneous value", [1] = "Maximum value", [2] = "Minimum value", [3] = "Value during error state" },
+        TO_THE_END = { [15] = "Manufacturer specific", [31] = "More records follow" },
+    },
+    MBUS_APP_ID = 207, WIZE_EPOCH = 1356998400,
     FLOWS = { [70] = "INSTPING", [6] = "INSTPONG", [68] = "DATA", [84] = "DATA", [67] = "COMMAND", [8] = "RESPONSE" },
     APPLICATIONS = {
         [0] = "APP-WTR", [1] = "APP-GAS", [2] = "generic frame", [3] = "shut-off valve", [17] = "APP-GAS",
@@ -1745,6 +2182,14 @@ return {
         },
         parameter_cut = { text = "the value of {name} is cut short", group = "MALFORMED", severity = "ERROR" },
         parameter_range = { text = "{name} is out of its range", group = "PROTOCOL", severity = "WARN" },
+        wired_mbus = {
+            text = "this is a frame of wired M-Bus, not of a radio; its checksum stands in for the CRC",
+            group = "PROTOCOL", severity = "NOTE",
+        },
+        no_mbus_parser = {
+            text = "M-Bus readings need the Python package pymbusparser, which is not installed", group = "PROTOCOL",
+            severity = "NOTE",
+        },
         application_failed = { text = "the application bytes were not fully read: {reason}", group = "PROTOCOL", severity = "NOTE" },
         short_key = {
             text = "WRITEKEY carries 16 key bytes; the specification's table has 32", group = "PROTOCOL",
@@ -2324,6 +2769,14 @@ function crc.format_a_ok(frame)
     return true
 end
 
+function crc.without_format_a(frame)
+    local blocks = { frame:sub(1, 10) }
+    for start = 12, #frame - 1, 18 do
+        blocks[#blocks + 1] = frame:sub(start + 1, start + 18):sub(1, -3)
+    end
+    return table.concat(blocks)
+end
+
 return crc
 end
 
@@ -2331,12 +2784,28 @@ function modules.data()
 -- Reads DATA: always as bytes, and further where its layout is known.
 local tables = require("tables")
 local bytes = require("bytes")
+local mbus = require("mbus")
+local problem = require("problems")
 
 local data = {}
+
+-- M-Bus over Wize (EN 13757-8) is one control byte, then M-Bus from its CI-field.
+local function read_mbus(frame)
+    local transport = mbus.read_transport(frame.plaintext, 1)
+    mbus.read_app(frame, frame.app, frame.plaintext, transport)
+    if transport.security then
+        problem(frame, "application_failed", { reason = "M-Bus has enciphered them itself" })
+    elseif not transport.records_at then
+        frame.app.readings = { left_at = 1 }
+    end
+end
 
 function data.read(frame)
     frame.app_layer = tables.LAYERS.Data
     frame.app = { data = bytes.hex(frame.plaintext), application = tables.APPLICATIONS[frame.pres.app_id] }
+    if frame.plaintext ~= "" and frame.pres.app_id == tables.MBUS_APP_ID then
+        read_mbus(frame)
+    end
 end
 
 return data
@@ -2349,6 +2818,7 @@ function modules.decoder()
 --   llc_layer, pres_layer, app_layer   the layouts
 --   mended                             the bytes that those describe, where they are not `raw`
 --   pres_start, pres_stop              where the presentation layer lies in them
+--   telegram, is_wired                 M-Bus that is not Wize, without its CRCs
 --   raw_keys, plaintext_keys           the spans of keys in `raw` and in `plaintext`
 local tables = require("tables")
 local aes = require("aes")
@@ -2359,6 +2829,7 @@ local exchange = require("exchange")
 local exposure = require("exposure")
 local framing = require("framing")
 local layout = require("layout")
+local mbus = require("mbus")
 local messages = require("messages")
 local problem = require("problems")
 local reed_solomon = require("reed_solomon")
@@ -2379,8 +2850,14 @@ end
 
 local function read_malformed(frame)
     frame.kind = "malformed"
-    if exchange.starts_like_wize(frame.raw) then
-        set_llc(frame, LAYERS.LLCExchange, exchange.read_llc(frame.raw))
+    local raw = frame.raw
+    local is_other_meter = not exchange.starts_like_wize(raw) and mbus.has_plausible_header(raw)
+    if is_other_meter or exchange.starts_like_wize(raw) then
+        set_llc(frame, LAYERS.LLCExchange, exchange.read_llc(raw))
+    end
+    if is_other_meter then
+        -- Of the wrong length, it may still be in format A.
+        mbus.read_wireless(frame, crc.ends_in_crc(raw:sub(1, HEADER_SIZE + 1)) and crc.without_format_a(raw) or raw)
     end
     exposure.withhold(frame, true)
 end
@@ -2511,6 +2988,9 @@ local function read_other(frame, body)
     if frame.checks.crc == "bad" or FLOWS[frame.llc.c_field] == "COMMAND" then
         exposure.withhold(frame)
     end
+    if frame.kind == "foreign" then
+        mbus.read_wireless(frame, body)
+    end
 end
 
 local function read_link(frame, session)
@@ -2518,7 +2998,8 @@ local function read_link(frame, session)
     if has_crc and raw:byte() ~= #raw - 1 and crc.is_format_a(raw) then
         frame.kind = "foreign"
         set_llc(frame, LAYERS.LLCFormatA, layout.read(LAYERS.LLCFormatA, raw, 0, #raw))
-        return problem(frame, "format_a")
+        problem(frame, "format_a")
+        return mbus.read_wireless(frame, crc.without_format_a(raw))
     end
     local body = has_crc and raw:sub(1, -CRC_SIZE - 1) or raw
     set_llc(frame, LAYERS.LLCExchange, layout.read(LAYERS.LLCExchange, raw, 0, #body + CRC_SIZE))
@@ -2552,11 +3033,15 @@ function decoder.session(ring, dictionary)
     return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {}, offers = {} }
 end
 
+-- `crc_absent` is nil where nothing is known of the source.
 -- Frames must have their first visit in order. Later visits, in any order, give the same record.
 function decoder.decode(session, data, crc_absent, number, first_visit)
     session.ring.number, session.ring.first_visit = number, first_visit
     local frame = { raw = data, checks = {}, problems = {} }
-    if not framing.settle(frame, crc_absent, session.ring) then
+    local wired_checksum = mbus.wired_checksum(data)
+    if wired_checksum and not (data:byte() == #data - 1 and crc.ends_in_crc(data)) then
+        mbus.read_wired(frame, wired_checksum)
+    elseif not framing.settle(frame, crc_absent, session.ring) then
         read_malformed(frame)
     elseif framing.is_download(frame.raw) and (frame.checks.crc ~= "ok" or reed_solomon.repair(frame.raw:sub(2))) then
         read_download(frame, session.ring)
@@ -3264,6 +3749,7 @@ function modules.framing()
 local tables = require("tables")
 local crc = require("crc")
 local exchange = require("exchange")
+local mbus = require("mbus")
 local problem = require("problems")
 local reed_solomon = require("reed_solomon")
 
@@ -3297,8 +3783,8 @@ local function keep(frame, size, result, length, zeroed)
     return true
 end
 
-local function keep_unverified(frame, body_size, has_crc)
-    if has_crc and frame.raw:sub(body_size + 1, body_size + CRC_SIZE) ~= "\0\0" then
+local function keep_unverified(frame, body_size, has_crc, may_be_blanked)
+    if has_crc and not (may_be_blanked and frame.raw:sub(body_size + 1, body_size + CRC_SIZE) == "\0\0") then
         return keep(frame, body_size + CRC_SIZE, "bad", body_size + 1)
     end
     return keep(frame, body_size, "absent", body_size + 1, has_crc)
@@ -3346,9 +3832,18 @@ local function by_hash(frame, crc_absent, ring)
             and (#data - size < CRC_SIZE or length == size + 1 or length == #data - 1)
             and exchange.a_hash_verifies(with_length(data, size + 1, size), ring)
         then
-            return keep_unverified(frame, size, has_crc)
+            return keep_unverified(frame, size, has_crc, true)
         end
     end
+end
+
+-- Most other meters send format A, whose L-field is right as it stands once the CRCs are gone.
+local function counts_no_crc(data, crc_absent)
+    if data:byte() ~= #data - 1 or data:byte(HEADER_SIZE) == tables.CI_WIZE or crc_absent == false then
+        return false
+    end
+    -- Their data often ends in zeros, which a CRC hardly ever does.
+    return crc_absent or data:sub(-CRC_SIZE) == "\0\0" or mbus.ends_exactly(data)
 end
 
 local function by_length(frame, crc_absent)
@@ -3358,10 +3853,14 @@ local function by_length(frame, crc_absent)
     end
     local has_crc = length == size - 1 and not crc_absent
     local body_size = has_crc and size - CRC_SIZE or size
-    return math.abs(length - size) == 1
-        and body_size >= HEADER_SIZE
-        and body_size < tables.DOWNLOAD_LENGTH - (has_crc and 0 or 1)
-        and keep_unverified(frame, body_size, has_crc)
+    local is_wize = exchange.starts_like_wize(frame.raw)
+    local longest_body = tables.DOWNLOAD_LENGTH - (has_crc and 1 or 2)
+    if math.abs(length - size) ~= 1 or body_size < HEADER_SIZE or body_size > longest_body then
+        return false
+    elseif not is_wize and counts_no_crc(frame.raw, crc_absent) then
+        return keep(frame, size, "absent")
+    end
+    return keep_unverified(frame, body_size, has_crc, is_wize and crc_absent == false)
 end
 
 local function note_broken(frame)
@@ -4072,6 +4571,349 @@ end
 return links
 end
 
+function modules.mbus()
+-- M-Bus headers, and the meters that are not Wize, by the rules of wizesniff/decoding/mbus/.
+local tables = require("tables")
+local bytes = require("bytes")
+local exchange = require("exchange")
+local kinds = require("kinds")
+local problem = require("problems")
+local records = require("mbus_records")
+
+local mbus = {}
+
+local MBUS, HEADER_SIZE, byte = tables.MBUS, tables.HEADER_SIZE, string.byte
+local DEVICE_TYPES = tables.LAYERS.LLCExchange.by_name.device_type.names
+local ADDRESS_SIZE, SHORT_HEADER_SIZE, BLOCK_SIZE, MORE_FRAGMENTS = 8, 4, 16, 0x40
+local WIRED_START, WIRED_SHORT_START, WIRED_STOP, WIRED_CI_AT, WIRED_FIXED_DATA = 0x68, 0x10, 0x16, 6, 0x73
+
+local function read_header(data, at)
+    local ci_field, transport, mode, blocks = byte(data, at + 1), {}, 0, 0
+    at = at + 1
+    if MBUS.LONG_HEADERS[ci_field] then
+        if #data < at + ADDRESS_SIZE then
+            return transport
+        end
+        transport.address = data:sub(at + 5, at + 6) .. data:sub(at + 1, at + 4) .. data:sub(at + 7, at + 8)
+        at = at + ADDRESS_SIZE
+    end
+    if transport.address or MBUS.SHORT_HEADERS[ci_field] then
+        if #data < at + SHORT_HEADER_SIZE then
+            return transport
+        end
+        mode, blocks, at = byte(data, at + 4) % 32, math.floor(byte(data, at + 3) / 16), at + SHORT_HEADER_SIZE
+    end
+    if mode == 0 then
+        transport.records_at = MBUS.WITH_RECORDS[ci_field] and at
+        return transport
+    end
+    transport.security = "security mode " .. mode
+    if MBUS.CONFIGURATION_EXTENSIONS[mode] then
+        at = at + MBUS.CONFIGURATION_EXTENSIONS[mode] + blocks * BLOCK_SIZE
+        transport.blocks_end_exactly = #data == at
+        -- Whole blocks are taken for ciphertext, whatever the header counts.
+        if MBUS.WITH_RECORDS[ci_field] and (#data - at) % BLOCK_SIZE ~= 0 and records.end_exactly(data, at) then
+            transport.records_at, transport.security = at, blocks > 0 and transport.security or nil
+        end
+    end
+    return transport
+end
+
+-- From the CI-field at `at`: the long header's `address`, the `security` in words, and where records in clear start.
+function mbus.read_transport(data, at)
+    local size = MBUS.EXTENDED_LINK_SIZES[byte(data, at + 1)]
+    if size then
+        local may_encipher = #data > at + size and MBUS.EXTENDED_LINKS_WITH_CIPHER[byte(data, at + 1)]
+        if may_encipher and bit.rshift(byte(data, at + size - 1), 5) ~= 0 then
+            return { security = "extended link layer" }
+        end
+        at = at + 1 + size
+    end
+    local is_whole = true
+    if #data >= at + 4 and byte(data, at + 1) == MBUS.AUTHENTICATION_LAYER then
+        if byte(data, at + 3) > 1 then
+            -- Only the first fragment starts with a header.
+            return {}
+        end
+        is_whole, at = bit.band(byte(data, at + 4), MORE_FRAGMENTS) == 0, at + 2 + byte(data, at + 2)
+    end
+    local transport = at < #data and read_header(data, at) or {}
+    return is_whole and transport or { address = transport.address, security = transport.security }
+end
+
+-- Whether the last record or enciphered block of a telegram ends with its last byte.
+function mbus.ends_exactly(body)
+    local transport = mbus.read_transport(body, HEADER_SIZE - 1)
+    return transport.blocks_end_exactly or transport.records_at and records.end_exactly(body, transport.records_at)
+end
+
+-- Adds to the record's `app` what a transport holds.
+function mbus.read_app(frame, app, data, transport)
+    app.readings = transport.records_at and records.read(data, transport.records_at)
+    app.enciphered, app.security = transport.security and true, transport.security
+    if app.readings and app.readings.is_cut then
+        problem(frame, "application_failed", { reason = "the last record is cut short" })
+    end
+end
+
+local function meter_of(address)
+    local manufacturer, code = kinds.manufacturer.read(nil, address, 0), byte(address, ADDRESS_SIZE)
+    local medium = DEVICE_TYPES[code] or (MBUS.OWN_DEVICE_TYPES[manufacturer] or {})[code]
+    return {
+        id = manufacturer .. "-" .. kinds.serial.read(nil, address, 2, 4),
+        medium = medium or string.format("unlisted medium %02X", code),
+    }
+end
+
+-- Only a sound frame gives readings. Their places are those in `frame.telegram`.
+local function read_telegram(frame, link, data, at, is_sound)
+    local transport, app = mbus.read_transport(data, at), {}
+    transport.records_at = is_sound and transport.records_at or nil
+    mbus.read_app(frame, app, data, transport)
+    local address = transport.address or link
+    frame.telegram, frame.meter, frame.app = data, address and meter_of(address), next(app) and app
+end
+
+-- `body` starts at the L-field and has no CRCs.
+function mbus.read_wireless(frame, body)
+    local is_sound = frame.kind == "foreign" and frame.checks.crc ~= "bad" and not frame.raw_keys
+    body = frame.raw_keys and body:sub(1, HEADER_SIZE) or body
+    read_telegram(frame, exchange.address(body), body, HEADER_SIZE - 1, is_sound)
+end
+
+-- A C-field of the standard, three letters, and a decimal serial number or a known CI-field.
+function mbus.has_plausible_header(data)
+    local ci_field = byte(data, HEADER_SIZE)
+    return ci_field
+        and MBUS.C_FIELDS[exchange.c_field(data)]
+        and kinds.manufacturer.read(nil, data, 2):find("^%u+$")
+        and (bytes.hex(data:sub(5, 8)):find("^%d+$") or MBUS.LONG_HEADERS[ci_field] or MBUS.SHORT_HEADERS[ci_field])
+end
+
+local function sum_is_right(data, first)
+    local sum = 0
+    for index = first, #data - 2 do
+        sum = sum + byte(data, index)
+    end
+    return sum % 256 == byte(data, -2)
+end
+
+-- "ok" or "bad" for a frame of wired M-Bus, and nil for anything else.
+function mbus.wired_checksum(data)
+    local start, length, again, restart = byte(data, 1, 4)
+    local is_stopped = byte(data, -1) == WIRED_STOP
+    if start == WIRED_SHORT_START and #data == 5 and is_stopped then
+        return sum_is_right(data, 2) and "ok" or nil
+    elseif start == WIRED_START and restart == start and again == length and (is_stopped or start ~= #data - 1) then
+        return #data == length + WIRED_CI_AT and is_stopped and sum_is_right(data, 5) and "ok" or "bad"
+    end
+end
+
+function mbus.read_wired(frame, checksum)
+    frame.kind, frame.checks.crc, frame.is_wired = "foreign", checksum, true
+    problem(frame, "wired_mbus")
+    local data = byte(frame.raw, WIRED_CI_AT + 1) == WIRED_FIXED_DATA and "" or frame.raw:sub(1, -3)
+    read_telegram(frame, nil, data, WIRED_CI_AT, checksum == "ok")
+    frame.device = frame.meter and frame.meter.id
+end
+
+return mbus
+end
+
+function modules.mbus_records()
+-- M-Bus data records (EN 13757-3): where they end, and the readings of the common kinds, as Python gives them.
+local MBUS = require("tables").MBUS
+local bytes = require("bytes")
+local text = require("text")
+
+local records = {}
+
+local byte, floor, format = string.byte, math.floor, string.format
+
+local EXTENDED, DATE, DATE_AND_TIME, MANUFACTURER = 0x80, 0x6C, 0x6D, 0x7F
+local REAL, FIRST_BCD, MOST_DIF_EXTENSIONS = 0x5, 0x9, 4
+-- By the size of a date: of type G, F and I.
+local DAY_AT = { [2] = 1, [4] = 3, [6] = 4 }
+local MONTHS = {
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+}
+
+local function behind_extensions(data, at)
+    while (byte(data, at + 1) or 0) >= EXTENDED do
+        at = at + 1
+    end
+    return at + 1
+end
+
+-- Where a record's VIF and its value start, and where it stops; nil if its size cannot be told.
+local function parts_of(data, start)
+    local coding, vif = byte(data, start + 1) % 16, behind_extensions(data, start)
+    local at = behind_extensions(data, vif)
+    if (byte(data, vif + 1) or 0) % EXTENDED == MBUS.UNIT_IN_TEXT then
+        at = at + 1 + (byte(data, at + 1) or 0)
+    end
+    local size = MBUS.DATA_SIZES[coding]
+    if coding == MBUS.VARIABLE_SIZE then
+        size = byte(data, at + 1) or 0
+        size = 1 + (size < 0xC0 and size or size % 16)
+    end
+    return vif, at, size and at + size
+end
+
+-- Whether one or more whole records with values, and fillers, run from `start` to the last byte.
+function records.end_exactly(data, start)
+    local found = false
+    while start and start < #data do
+        if byte(data, start + 1) == MBUS.FILLER then
+            start = start + 1
+        else
+            start, found = select(3, parts_of(data, start)), true
+        end
+    end
+    return found and start == #data
+end
+
+-- The entry of MBUS.UNITS for a VIF, that of MBUS.EXTENSIONS if a VIFE follows it, and the VIF's code.
+local function unit_of(data, vif, stop)
+    local code, at = byte(data, vif + 1), vif + 1
+    if code == 0xFB or code == 0xFD then
+        code, at = code * 256 + byte(data, at + 1) % EXTENDED, at + 1
+    else
+        code = code % EXTENDED
+    end
+    if at == stop or code == MANUFACTURER then
+        return MBUS.UNITS[code], nil, code
+    end
+    local extension = byte(data, at + 1) % EXTENDED
+    local is_known = MBUS.EXTENSIONS[extension] and (at + 1 == stop or extension == MANUFACTURER)
+    return is_known and MBUS.UNITS[code], MBUS.EXTENSIONS[extension], code
+end
+
+-- Its value if every part is defined, and else its parts in words.
+local function read_date(wire)
+    local has_time = #wire > 2
+    local low, high = byte(wire, DAY_AT[#wire], #wire)
+    local day, month, year = low % 32, high % 16, floor(low / 32) + 8 * floor(high / 16)
+    local second, minute, hour = 0, 0, 0
+    if has_time then
+        minute, hour = byte(wire, #wire == 6 and 2 or 1) % 64, byte(wire, #wire == 6 and 3 or 2) % 32
+        second = #wire == 6 and byte(wire) % 64 or 0
+    end
+    day = day == 0 and not has_time and "every" or day
+    if MONTHS[month] and year ~= 127 and day ~= "every" and minute ~= 63 and hour ~= 31 then
+        local time = has_time and format("T%02d:%02d:%02d", hour, minute, second % 63) or ""
+        return format("%d-%02d-%02d%s", 2000 + year, month, day, time)
+    end
+    return nil, format(
+        "day=%s%s month=%s%s year=%s",
+        day,
+        has_time and format(" hour=%s minute=%s", hour == 31 and "every" or hour, minute == 63 and "every" or minute)
+            or "",
+        MONTHS[month] or "invalid",
+        #wire == 6 and " second=" .. (second == 63 and "every" or second) or "",
+        year == 127 and "every" or 2000 + year
+    )
+end
+
+-- Nil for digits that are not decimal. A number holds 15 digits, so a longer one stays exact as text.
+local function read_number(coding, wire, power)
+    local whole
+    if coding >= FIRST_BCD then
+        whole = tonumber(bytes.hex(wire:reverse()):gsub("^f", "-"):match("^%-?%d+$") or "")
+    elseif coding ~= REAL then
+        whole = bytes.integer(wire:reverse(), 0, #wire, true)
+    end
+    if not whole or math.abs(whole) >= 2 ^ 53 then
+        return nil
+    elseif whole == 0 then
+        return 0
+    end
+    local digits = ("0"):rep(-power) .. format("%.0f", math.abs(whole)) .. ("0"):rep(power)
+    local point = #digits + math.min(power, 0)
+    local fraction = digits:sub(point + 1):match("^.*[^0]")
+    local decimal = (whole < 0 and "-" or "") .. digits:sub(1, point):match("^0*(%d-%d)$")
+    decimal = fraction and decimal .. "." .. fraction or decimal
+    return #decimal > 16 and decimal or tonumber(decimal)
+end
+
+local function read_value(reading, coding, code, wire, power)
+    if code == DATE or code == DATE_AND_TIME then
+        if coding ~= MBUS.VARIABLE_SIZE and DAY_AT[#wire] and (code == DATE) == (#wire == 2) then
+            reading.value, reading.value_words = read_date(wire)
+        end
+    elseif coding == MBUS.VARIABLE_SIZE then
+        reading.value = byte(wire) < 0xC0 and wire:sub(2):reverse():match("^[ -~]*$") or nil
+    else
+        reading.value = read_number(coding, wire, power)
+    end
+end
+
+local function read_record(data, start)
+    local dif = byte(data, start + 1)
+    local reading = { start = start, stop = #data, storage = 0, tariff = 0, subunit = 0 }
+    if MBUS.TO_THE_END[dif] then
+        reading.quantity, reading["function"] = MBUS.TO_THE_END[dif], MBUS.TO_THE_END[dif]
+        reading.value = bytes.hex(data:sub(start + 2))
+        return reading
+    end
+    local vif, at, stop = parts_of(data, start)
+    if not stop or stop > #data or vif - start - 1 > MOST_DIF_EXTENSIONS then
+        return nil, stop and stop > #data
+    end
+    reading.stop, reading.storage = stop, floor(dif / 64) % 2
+    reading["function"] = MBUS.FUNCTIONS[floor(dif / 16) % 4]
+    for index = 0, vif - start - 2 do
+        local dife = byte(data, start + 2 + index)
+        reading.storage = reading.storage + bit.lshift(dife % 16, 1 + 4 * index)
+        reading.tariff = reading.tariff + bit.lshift(floor(dife / 16) % 4, 2 * index)
+        reading.subunit = reading.subunit + bit.lshift(floor(dife / 64) % 2, index)
+    end
+    local unit, extension, code = unit_of(data, vif, at)
+    if unit then
+        reading.quantity, reading.unit = unit.quantity .. (extension and extension.words or ""), unit.unit
+        local power = (unit.power or 0) + (extension and extension.power or 0)
+        read_value(reading, dif % 16, code, data:sub(at + 1, stop), power)
+    end
+    return (reading.value or reading.value_words) and reading or nil
+end
+
+local function words_of(reading)
+    local details = {}
+    if reading["function"] ~= MBUS.FUNCTIONS[0] and reading["function"] ~= reading.quantity then
+        details[1] = reading["function"]:lower()
+    end
+    for _, name in ipairs({ "storage", "tariff", "subunit" }) do
+        details[#details + 1] = reading[name] ~= 0 and name .. " " .. reading[name] or nil
+    end
+    local value = reading.value_words or type(reading.value) == "number" and text.number(reading.value) or reading.value
+    local words = text.trim(reading.quantity .. " " .. value .. " " .. (reading.unit or ""))
+    return details[1] and words .. " (" .. table.concat(details, ", ") .. ")" or words
+end
+
+-- The readings from `start` on, each with its `start`, `stop` and `words`. The list's `left_at` is where a record
+-- starts that is not read, which ends the list; `is_cut` says that the bytes end within it.
+function records.read(data, start)
+    local readings = {}
+    while start < #data do
+        if byte(data, start + 1) == MBUS.FILLER then
+            start = start + 1
+        else
+            local reading, is_cut = read_record(data, start)
+            if not reading then
+                readings.left_at, readings.is_cut = start, is_cut
+                break
+            end
+            reading.words = words_of(reading)
+            readings[#readings + 1], start = reading, reading.stop
+        end
+    end
+    return readings
+end
+
+return records
+end
+
 function modules.messages()
 -- Reads application bytes, notes their departures, and masks the keys that they hand over.
 local tables = require("tables")
@@ -4558,7 +5400,32 @@ local format = string.format
 
 local CHECKS, HASHES = { "crc", "kmac", "kenc", "klog" }, { "kmac", "kenc", "klog" }
 local FROM_GATEWAY = { INSTPONG = true, COMMAND = true }
-local SHOWN_DATA_DIGITS = 48
+local SHOWN_DATA_DIGITS, SHOWN_READINGS = 48, 4
+
+-- "..." stands for the records that only Python reads.
+local function add_readings(words, readings, most)
+    for index = 1, math.min(#readings, most) do
+        words[#words + 1] = readings[index].words
+    end
+    if readings.left_at and not readings.is_cut then
+        words[#words + 1] = "..."
+    elseif #readings > most then
+        words[#words + 1] = format("%d more reading%s", #readings - most, #readings - most > 1 and "s" or "")
+    end
+    return words
+end
+
+local function telegram_words(frame)
+    local app, meter = frame.app or {}, frame.meter
+    local bus = frame.is_wired and "wired M-Bus" or "wireless M-Bus"
+    local words = { meter and meter.id ~= frame.device and bus .. " for " .. meter.id or bus, meter and meter.medium }
+    add_readings(words, app.readings or {}, SHOWN_READINGS)
+    words[#words + 1] = app.security and "enciphered (" .. app.security .. ")"
+    if frame.llc and not (app.readings and app.readings[1]) then
+        words[#words + 1] = format("CI %02X, %d bytes", frame.llc.ci_field, #frame.raw)
+    end
+    return table.concat(words, ", ")
+end
 
 local function exchange_words(frame)
     local pres, app = frame.pres, frame.app
@@ -4570,6 +5437,10 @@ local function exchange_words(frame)
         return words .. " ciphered with key " .. pres.key_index
     elseif not app then
         return format("%s %d bytes", words, #frame.plaintext)
+    elseif app.readings and app.readings[1] then
+        return words .. " " .. table.concat(add_readings({}, app.readings, math.huge), ", ")
+    elseif app.security then
+        return words .. " enciphered (" .. app.security .. ")"
     elseif frame.message == "DATA" and #app.data > SHOWN_DATA_DIGITS then
         return words .. " " .. app.data:sub(1, SHOWN_DATA_DIGITS) .. "..."
     end
@@ -4579,12 +5450,11 @@ end
 -- What happened: the text that follows the message's name.
 function summary.words(frame)
     local llc = frame.llc
-    if frame.kind == "malformed" then
+    if frame.telegram then
+        return telegram_words(frame)
+    elseif frame.kind == "malformed" then
         local flow = llc and tables.FLOWS[llc.c_field]
         return #frame.raw .. " bytes" .. (flow and " that start like " .. flow or "")
-    elseif frame.kind == "foreign" then
-        local meter = frame.llc_layer.by_name.device_type.names[llc.device_type] or format("type %02X", llc.device_type)
-        return format("wireless M-Bus, %s, CI %02X, %d bytes", meter, llc.ci_field, #frame.raw)
     elseif frame.kind == "download" then
         local repair = llc.corrected_bytes > 0 and format(", %d byte(s) repaired", llc.corrected_bytes) or ""
         return format("0x%06X block %d%s", llc.download_id, frame.pres.block, repair)
@@ -4618,7 +5488,7 @@ end
 function summary.ends(frame)
     if frame.kind == "download" then
         return "gateway", "broadcast"
-    elseif FROM_GATEWAY[frame.kind ~= "foreign" and frame.llc and tables.FLOWS[frame.llc.c_field]] then
+    elseif FROM_GATEWAY[not frame.telegram and frame.llc and tables.FLOWS[frame.llc.c_field]] then
         return "gateway", frame.device
     end
     return frame.device, frame.flow and "gateway"
@@ -4731,6 +5601,11 @@ function text.printable(data)
     end))
 end
 
+-- As Python writes a number of up to 15 digits, but a whole one never with ".0".
+function text.number(value)
+    return string.format(value % 1 == 0 and math.abs(value) < 1e16 and "%.0f" or "%.15g", value)
+end
+
 function text.trim(padded)
     return padded:match("^%s*(.*%S)") or ""
 end
@@ -4800,6 +5675,9 @@ end
 
 registry:declare_problems(tables.PROBLEMS)
 local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFORMED", "ERROR")
+local MORE_RECORDS =
+    registry:expert("mbus_records", "These bytes may hold more readings; try wizesniff read", "UNDECODED", "NOTE")
+local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
 
 local function add_item(parent, field, _, item, source, label)
     local node = parent:add(field.handle, range(source, item.start, item.stop))
@@ -4850,6 +5728,43 @@ local function add_layer(root, section, layer, record, source, start, stop, spec
     return node
 end
 
+local function add_mbus(node, app, source, size)
+    add_generated(node, F["app.enciphered"], app.enciphered)
+    add_generated(node, F["app.security"], app.security)
+    local readings = app.readings or {}
+    for _, reading in ipairs(readings) do
+        local place, value = range(source, reading.start, reading.stop), reading.value
+        local item = node:add(F["app.readings"], place):set_text(reading.words)
+        item:add(F["app.readings.quantity"], place, reading.quantity)
+        if value then
+            item:add(F[type(value) == "number" and "app.readings.value" or "app.readings.text"], place, value)
+        end
+        for _, name in ipairs(READING_DETAILS) do
+            if reading[name] then
+                item:add(F["app.readings." .. name], place, reading[name])
+            end
+        end
+    end
+    if readings.left_at and readings.left_at < size then
+        local item = node:add(F.undecoded, range(source, readings.left_at, size))
+        if not readings.is_cut then
+            item:add_proto_expert_info(MORE_RECORDS)
+        end
+    end
+end
+
+local function add_telegram(root, frame, source)
+    local whole = range(source, 0, #frame.telegram)
+    if frame.meter then
+        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
+        add_generated(node, F["meter.id"], frame.meter.id)
+        add_generated(node, F["meter.medium"], frame.meter.medium)
+    end
+    if frame.app then
+        add_mbus(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
+    end
+end
+
 local function add_message(root, frame, source, show_keys)
     local size = #frame.plaintext
     root:add(F.plaintext, range(source, 0, size))
@@ -4860,6 +5775,7 @@ local function add_message(root, frame, source, show_keys)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
         add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
+        add_mbus(node, frame.app, source, size)
     end
 end
 
@@ -4875,6 +5791,8 @@ function tree.open_tabs(frame, source, data, show_keys)
         tabs.message = (keys or is_ciphered)
             and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, keys))
     end
+    local has_inner_crcs = frame.app and frame.telegram and frame.telegram ~= raw:sub(1, #frame.telegram)
+    tabs.telegram = has_inner_crcs and not frame.raw_keys and fields.new_source("Without CRCs", frame.telegram)
     return tabs
 end
 
@@ -4894,10 +5812,12 @@ function tree.add_layers(root, frame, tabs, show_keys)
         if frame.pres.key_index ~= tables.IN_CLEAR then
             root:add(F.ciphertext, range(payload, start, stop))
         end
-    elseif stop > start then
+    elseif stop > start and not (frame.app and frame.app.readings) then
         root:add(F.undecoded, range(payload, start, stop))
     end
-    if frame.plaintext then
+    if frame.telegram then
+        add_telegram(root, frame, tabs.telegram or payload)
+    elseif frame.plaintext then
         add_message(root, frame, tabs.message or { tvb = payload.tvb, start = payload.start + start }, show_keys)
     end
 end

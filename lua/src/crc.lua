@@ -65,4 +65,12 @@ function crc.format_a_ok(frame)
     return true
 end
 
+function crc.without_format_a(frame)
+    local blocks = { frame:sub(1, 10) }
+    for start = 12, #frame - 1, 18 do
+        blocks[#blocks + 1] = frame:sub(start + 1, start + 18):sub(1, -3)
+    end
+    return table.concat(blocks)
+end
+
 return crc

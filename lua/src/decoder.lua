@@ -4,6 +4,7 @@
 --   llc_layer, pres_layer, app_layer   the layouts
 --   mended                             the bytes that those describe, where they are not `raw`
 --   pres_start, pres_stop              where the presentation layer lies in them
+--   telegram, is_wired                 M-Bus that is not Wize, without its CRCs
 --   raw_keys, plaintext_keys           the spans of keys in `raw` and in `plaintext`
 local tables = require("tables")
 local aes = require("aes")
@@ -14,6 +15,7 @@ local exchange = require("exchange")
 local exposure = require("exposure")
 local framing = require("framing")
 local layout = require("layout")
+local mbus = require("mbus")
 local messages = require("messages")
 local problem = require("problems")
 local reed_solomon = require("reed_solomon")
@@ -34,8 +36,14 @@ end
 
 local function read_malformed(frame)
     frame.kind = "malformed"
-    if exchange.starts_like_wize(frame.raw) then
-        set_llc(frame, LAYERS.LLCExchange, exchange.read_llc(frame.raw))
+    local raw = frame.raw
+    local is_other_meter = not exchange.starts_like_wize(raw) and mbus.has_plausible_header(raw)
+    if is_other_meter or exchange.starts_like_wize(raw) then
+        set_llc(frame, LAYERS.LLCExchange, exchange.read_llc(raw))
+    end
+    if is_other_meter then
+        -- Of the wrong length, it may still be in format A.
+        mbus.read_wireless(frame, crc.ends_in_crc(raw:sub(1, HEADER_SIZE + 1)) and crc.without_format_a(raw) or raw)
     end
     exposure.withhold(frame, true)
 end
@@ -166,6 +174,9 @@ local function read_other(frame, body)
     if frame.checks.crc == "bad" or FLOWS[frame.llc.c_field] == "COMMAND" then
         exposure.withhold(frame)
     end
+    if frame.kind == "foreign" then
+        mbus.read_wireless(frame, body)
+    end
 end
 
 local function read_link(frame, session)
@@ -173,7 +184,8 @@ local function read_link(frame, session)
     if has_crc and raw:byte() ~= #raw - 1 and crc.is_format_a(raw) then
         frame.kind = "foreign"
         set_llc(frame, LAYERS.LLCFormatA, layout.read(LAYERS.LLCFormatA, raw, 0, #raw))
-        return problem(frame, "format_a")
+        problem(frame, "format_a")
+        return mbus.read_wireless(frame, crc.without_format_a(raw))
     end
     local body = has_crc and raw:sub(1, -CRC_SIZE - 1) or raw
     set_llc(frame, LAYERS.LLCExchange, layout.read(LAYERS.LLCExchange, raw, 0, #body + CRC_SIZE))
@@ -207,11 +219,15 @@ function decoder.session(ring, dictionary)
     return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {}, offers = {} }
 end
 
+-- `crc_absent` is nil where nothing is known of the source.
 -- Frames must have their first visit in order. Later visits, in any order, give the same record.
 function decoder.decode(session, data, crc_absent, number, first_visit)
     session.ring.number, session.ring.first_visit = number, first_visit
     local frame = { raw = data, checks = {}, problems = {} }
-    if not framing.settle(frame, crc_absent, session.ring) then
+    local wired_checksum = mbus.wired_checksum(data)
+    if wired_checksum and not (data:byte() == #data - 1 and crc.ends_in_crc(data)) then
+        mbus.read_wired(frame, wired_checksum)
+    elseif not framing.settle(frame, crc_absent, session.ring) then
         read_malformed(frame)
     elseif framing.is_download(frame.raw) and (frame.checks.crc ~= "ok" or reed_solomon.repair(frame.raw:sub(2))) then
         read_download(frame, session.ring)

@@ -3,6 +3,7 @@
 local tables = require("tables")
 local crc = require("crc")
 local exchange = require("exchange")
+local mbus = require("mbus")
 local problem = require("problems")
 local reed_solomon = require("reed_solomon")
 
@@ -36,8 +37,8 @@ local function keep(frame, size, result, length, zeroed)
     return true
 end
 
-local function keep_unverified(frame, body_size, has_crc)
-    if has_crc and frame.raw:sub(body_size + 1, body_size + CRC_SIZE) ~= "\0\0" then
+local function keep_unverified(frame, body_size, has_crc, may_be_blanked)
+    if has_crc and not (may_be_blanked and frame.raw:sub(body_size + 1, body_size + CRC_SIZE) == "\0\0") then
         return keep(frame, body_size + CRC_SIZE, "bad", body_size + 1)
     end
     return keep(frame, body_size, "absent", body_size + 1, has_crc)
@@ -85,9 +86,18 @@ local function by_hash(frame, crc_absent, ring)
             and (#data - size < CRC_SIZE or length == size + 1 or length == #data - 1)
             and exchange.a_hash_verifies(with_length(data, size + 1, size), ring)
         then
-            return keep_unverified(frame, size, has_crc)
+            return keep_unverified(frame, size, has_crc, true)
         end
     end
+end
+
+-- Most other meters send format A, whose L-field is right as it stands once the CRCs are gone.
+local function counts_no_crc(data, crc_absent)
+    if data:byte() ~= #data - 1 or data:byte(HEADER_SIZE) == tables.CI_WIZE or crc_absent == false then
+        return false
+    end
+    -- Their data often ends in zeros, which a CRC hardly ever does.
+    return crc_absent or data:sub(-CRC_SIZE) == "\0\0" or mbus.ends_exactly(data)
 end
 
 local function by_length(frame, crc_absent)
@@ -97,10 +107,14 @@ local function by_length(frame, crc_absent)
     end
     local has_crc = length == size - 1 and not crc_absent
     local body_size = has_crc and size - CRC_SIZE or size
-    return math.abs(length - size) == 1
-        and body_size >= HEADER_SIZE
-        and body_size < tables.DOWNLOAD_LENGTH - (has_crc and 0 or 1)
-        and keep_unverified(frame, body_size, has_crc)
+    local is_wize = exchange.starts_like_wize(frame.raw)
+    local longest_body = tables.DOWNLOAD_LENGTH - (has_crc and 1 or 2)
+    if math.abs(length - size) ~= 1 or body_size < HEADER_SIZE or body_size > longest_body then
+        return false
+    elseif not is_wize and counts_no_crc(frame.raw, crc_absent) then
+        return keep(frame, size, "absent")
+    end
+    return keep_unverified(frame, body_size, has_crc, is_wize and crc_absent == false)
 end
 
 local function note_broken(frame)

@@ -101,6 +101,11 @@ function text.printable(data)
     end))
 end
 
+-- As Python writes a number of up to 15 digits, but a whole one never with ".0".
+function text.number(value)
+    return string.format(value % 1 == 0 and math.abs(value) < 1e16 and "%.0f" or "%.15g", value)
+end
+
 function text.trim(padded)
     return padded:match("^%s*(.*%S)") or ""
 end

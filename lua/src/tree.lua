@@ -50,6 +50,9 @@ end
 
 registry:declare_problems(tables.PROBLEMS)
 local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFORMED", "ERROR")
+local MORE_RECORDS =
+    registry:expert("mbus_records", "These bytes may hold more readings; try wizesniff read", "UNDECODED", "NOTE")
+local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
 
 local function add_item(parent, field, _, item, source, label)
     local node = parent:add(field.handle, range(source, item.start, item.stop))
@@ -100,6 +103,43 @@ local function add_layer(root, section, layer, record, source, start, stop, spec
     return node
 end
 
+local function add_mbus(node, app, source, size)
+    add_generated(node, F["app.enciphered"], app.enciphered)
+    add_generated(node, F["app.security"], app.security)
+    local readings = app.readings or {}
+    for _, reading in ipairs(readings) do
+        local place, value = range(source, reading.start, reading.stop), reading.value
+        local item = node:add(F["app.readings"], place):set_text(reading.words)
+        item:add(F["app.readings.quantity"], place, reading.quantity)
+        if value then
+            item:add(F[type(value) == "number" and "app.readings.value" or "app.readings.text"], place, value)
+        end
+        for _, name in ipairs(READING_DETAILS) do
+            if reading[name] then
+                item:add(F["app.readings." .. name], place, reading[name])
+            end
+        end
+    end
+    if readings.left_at and readings.left_at < size then
+        local item = node:add(F.undecoded, range(source, readings.left_at, size))
+        if not readings.is_cut then
+            item:add_proto_expert_info(MORE_RECORDS)
+        end
+    end
+end
+
+local function add_telegram(root, frame, source)
+    local whole = range(source, 0, #frame.telegram)
+    if frame.meter then
+        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
+        add_generated(node, F["meter.id"], frame.meter.id)
+        add_generated(node, F["meter.medium"], frame.meter.medium)
+    end
+    if frame.app then
+        add_mbus(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
+    end
+end
+
 local function add_message(root, frame, source, show_keys)
     local size = #frame.plaintext
     root:add(F.plaintext, range(source, 0, size))
@@ -110,6 +150,7 @@ local function add_message(root, frame, source, show_keys)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
         add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
+        add_mbus(node, frame.app, source, size)
     end
 end
 
@@ -125,6 +166,8 @@ function tree.open_tabs(frame, source, data, show_keys)
         tabs.message = (keys or is_ciphered)
             and fields.new_source(is_ciphered and "Deciphered" or "Masked message", bytes.masked(frame.plaintext, keys))
     end
+    local has_inner_crcs = frame.app and frame.telegram and frame.telegram ~= raw:sub(1, #frame.telegram)
+    tabs.telegram = has_inner_crcs and not frame.raw_keys and fields.new_source("Without CRCs", frame.telegram)
     return tabs
 end
 
@@ -144,10 +187,12 @@ function tree.add_layers(root, frame, tabs, show_keys)
         if frame.pres.key_index ~= tables.IN_CLEAR then
             root:add(F.ciphertext, range(payload, start, stop))
         end
-    elseif stop > start then
+    elseif stop > start and not (frame.app and frame.app.readings) then
         root:add(F.undecoded, range(payload, start, stop))
     end
-    if frame.plaintext then
+    if frame.telegram then
+        add_telegram(root, frame, tabs.telegram or payload)
+    elseif frame.plaintext then
         add_message(root, frame, tabs.message or { tvb = payload.tvb, start = payload.start + start }, show_keys)
     end
 end

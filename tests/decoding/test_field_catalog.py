@@ -10,7 +10,7 @@ from wizesniff.core.events import RawFrame
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.field_catalog import find
 
-PYTHON_TYPES = {"unsigned": int, "signed": int, "real": int | float, "any": object}
+PYTHON_TYPES = {"unsigned": int, "signed": int, "real": int | float, "boolean": bool, "any": object}
 OF_MANY_TYPES = ("parameters.value", "properties.value", "readings.value")
 
 

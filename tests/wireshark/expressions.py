@@ -102,4 +102,6 @@ class Expressions:
         if field.type in ("text", "time"):
             is_word = field.type == "text" and re.fullmatch(r"[A-Z][A-Z_]+|[0-9]+", value)
             return value if is_word and rng.random() < 0.3 else quoted(value)
+        if field.type == "boolean":
+            return rng.choice(("1", "0", "True"))
         return rng.choice((str(value), hex(value), f"0{value:o}")) if field.type == "unsigned" else str(value)

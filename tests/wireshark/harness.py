@@ -73,14 +73,16 @@ def experts(capture, **settings):
     ]
 
 
-def resealed(name, message=None, key_index=None):
-    """A vector with other application bytes or another key, and with hashes that verify."""
+def resealed(name, message=None, key_index=None, app_id=None):
+    """A vector with other application bytes, another key or another application, and with hashes that verify."""
     keys, frame = KeyRing.load(FRAMES_KEYS), vector(name)
     decoded, rules = decode(frame, keys, show_keys=True), layout_of(frame[:-CRC_SIZE]).hashes
     body = bytearray(frame[:-CRC_SIZE])
     body[rules.message] = decoded.plaintext if message is None else message
     key_index = decoded.pres["key_index"] if key_index is None else key_index
     body[0], body[11] = len(body) + 1, body[11] & 0xF0 | key_index
+    if app_id is not None:
+        body[15] = app_id
     kmac = keys.kmac(decoded.pres.get("network_id"))[0]
     kenc = keys.kenc(decoded.device, key_index)[0] if key_index else kmac
     return with_crc(rules.seal(bytes(body), key_index, kmac, kenc))

@@ -9,16 +9,13 @@ from tests.support import BENCH_KEYS, CASES, FRAMES_KEYS, VECTORS, cases, public
 from tests.wireshark.harness import (
     VECTOR_FRAMES,
     bench_frames,
-    columns,
     mutations,
     resealed,
-    run_tshark,
     vector_named,
     write_capture,
 )
-from tests.wireshark.parity import assert_same_fields
+from tests.wireshark.parity import assert_same_fields, assert_same_words
 from wizesniff.core.events import Radio, RawFrame
-from wizesniff.sinks.grades import assess
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")
 
@@ -105,12 +102,6 @@ def test_radio_header_and_other_formats(tmp_path):
 
 
 def test_the_packet_list_words_frames_as_read_does(tmp_path):
-    capture = write_capture(tmp_path / "c.pcapng", [*VECTOR_FRAMES, *mutations(4, 1000)])
-    lines = run_tshark("-r", capture, "-o", 'gui.column.format:"Info","%i"', keyring=FRAMES_KEYS).splitlines()
-    checks = columns(capture, "wize.checks", keyring=FRAMES_KEYS)
-    for frame, info, (words,) in zip(wizesniff.read(capture, FRAMES_KEYS), lines, checks, strict=True):
-        if not {"leading_bytes", "length_missing"} & set(dict(frame.problems)) and "readings" not in (
-            frame.app or {}
-        ):
-            assert info.partition(" [")[0] == f"{frame.message or frame.kind} {frame.summary()}".rstrip()
-            assert words == assess(frame).words
+    assert_same_words(
+        write_capture(tmp_path / "c.pcapng", [*VECTOR_FRAMES, *mutations(4, 1000)]), FRAMES_KEYS
+    )

@@ -18,7 +18,9 @@ from wizesniff.core.events import Radio
 from wizesniff.core.frame import Frame
 from wizesniff.core.text import printable
 
-Type = Literal["unsigned", "signed", "real", "text", "bytes", "time", "address", "ip", "object", "any"]
+Type = Literal[
+    "unsigned", "signed", "real", "boolean", "text", "bytes", "time", "address", "ip", "object", "any"
+]
 Reader = Callable[[Frame], Sequence[Any]]
 """Gives a field's values in a frame. None stands for an item of a list that lacks the field."""
 
@@ -73,6 +75,8 @@ DERIVED = (
     Field("app.readings.storage", "unsigned", "Storage", repeats=True),
     Field("app.readings.tariff", "unsigned", "Tariff", repeats=True),
     Field("app.readings.subunit", "unsigned", "Subunit", repeats=True),
+    Field("app.enciphered", "boolean", "Enciphered"),
+    Field("app.security", "text", "Security"),
     Field("meter", "object", "Meter"),
     Field("meter.id", "text", "Id"),
     Field("meter.medium", "text", "Medium"),
@@ -94,8 +98,8 @@ _G3_DERIVED = {
     "ip": "ip.source ip.destination",
 }
 _PROPERTY_LISTS = ("echonet.properties", "echonet.get_properties")
-_OPEN = ("app.fields.", *(f"{name}.value." for name in _PROPERTY_LISTS))
-"""What lies below these is named by a dictionary, a vendor's layer or the property."""
+_OPEN = ("app.fields.", *(f"{name}.value." for name in ("app.readings", *_PROPERTY_LISTS)))
+"""What lies below these is named by a dictionary, a vendor's layer, or the kind of value."""
 
 _WIRESHARK_ALONE = ("expert.", "request_in", "response_in", "delay_s", "ciphertext", "undecoded")
 _ALIASES = {"frame.number": "number", "frame.time": "time"}
@@ -126,7 +130,7 @@ def lookup(name: str) -> Field | None:
     """Takes the record's name, with or without `wize.` in front."""
     name = _ALIASES.get(name) or name.removeprefix("wize.")
     if name.startswith(_OPEN) and not name.endswith("."):
-        return Field(name, "any", repeats=name.startswith(_PROPERTY_LISTS))
+        return Field(name, "any", repeats=not name.startswith("app.fields."))
     return wize_fields().get(name) or g3_fields().get(name)
 
 

@@ -57,10 +57,10 @@ def _json(value: Any) -> str:
 def _text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(_text, value))
-    return "" if value is None else _json(value) if isinstance(value, dict) else str(value)
+    return "" if value is None else _json(value) if isinstance(value, dict | bool) else str(value)
 
 
 def _cell(value: Any) -> object:
     """A lone negative number is no formula."""
     only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
-    return only if isinstance(only, int | float) else csv_cell(_text(value))
+    return only if type(only) in (int, float) else csv_cell(_text(value))

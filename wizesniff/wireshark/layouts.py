@@ -20,6 +20,7 @@ Table = dict[str, Any]
 WIRESHARK_TYPES: dict[Type, str] = {
     "unsigned": "UINT32",
     "real": "DOUBLE",
+    "boolean": "BOOLEAN",
     "text": "STRING",
     "bytes": "BYTES",
     "time": "ABSOLUTE_TIME",
@@ -85,6 +86,10 @@ class Layouts:
         if names and names not in self.names:
             self.names.append(names)
         return Code(f"names[{self.names.index(names) + 1}]") if names else None
+
+
+def members(module: object, names: str) -> Table:
+    return {name: getattr(module, name) for name in names.split()}
 
 
 def runs(values: Container[int] | None) -> list[tuple[int, int]] | None:

@@ -15,11 +15,13 @@ from wizesniff import __version__
 from wizesniff.core import phy, spreadsheet
 from wizesniff.decoding.field_catalog import DERIVED
 from wizesniff.decoding.vendors import dictionary
+from wizesniff.decoding.wize.data import MBUS_APP_ID
 from wizesniff.decoding.wize.messages import WITHOUT_LAYOUT
 from wizesniff.decoding.wize.problems import TEXTS
 from wizesniff.security import keyring, keyrows, learned
 from wizesniff.sinks.grades import CHECK_NAMES
-from wizesniff.wireshark.layouts import WIRESHARK_TYPES, Layouts, Table, reconcile, runs
+from wizesniff.wireshark.layouts import WIRESHARK_TYPES, Layouts, Table, members, reconcile, runs
+from wizesniff.wireshark.mbus_tables import mbus_tables
 from wizesniff.wireshark.rights import rights
 
 _EXPERTS = {
@@ -120,13 +122,15 @@ def _airtime(*modulations: str) -> Table:
 
 def _constants() -> Table:
     return {
-        **_members(capture, "HEADER_VERSION"),
-        **_members(crc, "CRC_SIZE FIRST_BLOCK"),
-        **_members(llc, "HEADER_SIZE MAX_EXCHANGE_LENGTH DOWNLOAD_LENGTH DOWNLOAD_SIZE"),
-        **_members(pres, "CI_WIZE CI_EARLY IN_CLEAR KCHG_INDEX"),
-        **_members(reed_solomon, "PARITY_SIZE CODE_SIZE FIELD_POLYNOMIAL"),
-        **_members(commands, "KMAC COMMANDS SHORTEST_WITH_KEY SHORTEST_BLOCK_INTERVAL_S"),
-        **_members(responses, "UNSUPPORTED NO_ERROR"),
+        **members(capture, "HEADER_VERSION"),
+        **members(crc, "CRC_SIZE FIRST_BLOCK"),
+        **members(llc, "HEADER_SIZE MAX_EXCHANGE_LENGTH DOWNLOAD_LENGTH DOWNLOAD_SIZE"),
+        **members(pres, "CI_WIZE CI_EARLY IN_CLEAR KCHG_INDEX"),
+        **members(reed_solomon, "PARITY_SIZE CODE_SIZE FIELD_POLYNOMIAL"),
+        **members(commands, "KMAC COMMANDS SHORTEST_WITH_KEY SHORTEST_BLOCK_INTERVAL_S"),
+        **members(responses, "UNSUPPORTED NO_ERROR"),
+        "MBUS": mbus_tables(),
+        "MBUS_APP_ID": MBUS_APP_ID,
         "WIZE_EPOCH": WIZE_EPOCH,
         "FLOWS": FLOWS,
         "APPLICATIONS": APPLICATIONS,
@@ -152,10 +156,10 @@ def _file_rules(layouts: Layouts) -> Table:
     types = {name: layouts.field(field) | {"size": None} for name, field in sized_by_row.items()}
     types |= {name: layouts.field(make(name, "")) for name, make in dictionary.FIXED_TYPES.items()}
     return {
-        **_members(spreadsheet, "MAX_TABLE_BYTES"),
-        **_members(keyring, "MAX_KEYS_PER_ID"),
-        **_members(learned, "MAX_LEARNED_PER_ID"),
-        **_members(dictionary, "MAX_VALUE_SIZE MAX_INTEGER_SIZE"),
+        **members(spreadsheet, "MAX_TABLE_BYTES"),
+        **members(keyring, "MAX_KEYS_PER_ID"),
+        **members(learned, "MAX_LEARNED_PER_ID"),
+        **members(dictionary, "MAX_VALUE_SIZE MAX_INTEGER_SIZE"),
         "ANY": keyrows.ANY,
         "KEY_KINDS": keyrows.KINDS,
         "NUMBERED_KINDS": keyrows._NUMBERED,
@@ -165,7 +169,3 @@ def _file_rules(layouts: Layouts) -> Table:
         "CP1252": {byte: ord(bytes([byte]).decode("cp1252", "replace")) for byte in range(0x80, 0xA0)},
         "SPACES": {code for code in range(0x80, sys.maxunicode) if chr(code).isspace()},
     }
-
-
-def _members(module: object, names: str) -> Table:
-    return {name: getattr(module, name) for name in names.split()}

@@ -78,6 +78,13 @@ def _unsigned(token: Token) -> float:
     return number
 
 
+def _boolean(token: Token) -> bool:
+    word = text(token).lower()
+    if word not in ("true", "1", "false", "0"):
+        raise Mistake(token.start_pos, "expected true or false")
+    return word in ("true", "1")
+
+
 def _bytes(token: Token) -> bytes:
     if is_quoted(token):
         return unquoted(token)
@@ -114,6 +121,7 @@ _READERS: dict[Type, Callable[[Token], Any]] = {
     "unsigned": _unsigned,
     "signed": _signed,
     "real": _real,
+    "boolean": _boolean,
     "text": text,
     "bytes": _bytes,
     "time": _time,
