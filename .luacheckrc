@@ -2,7 +2,7 @@
 std = "lua52"
 not_globals = { "bit32" }
 read_globals = {
-    "base", "bit", "ByteArray", "Dissector", "DissectorTable", "expert", "frametype", "ftypes", "NSTime",
+    "base", "bit", "ByteArray", "Dir", "Dissector", "DissectorTable", "expert", "frametype", "ftypes", "NSTime",
     "Pref", "Proto", "ProtoExpert", "ProtoField", "set_plugin_info", "TreeItem", "Tvb", "wtap_encaps",
 }
 max_line_length = 120

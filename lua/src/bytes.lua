@@ -39,6 +39,17 @@ function bytes.integer(data, start, size, signed)
     return value
 end
 
+-- The digits of a big-endian integer of up to 8 bytes, which a number cannot always hold.
+function bytes.decimal(data, signed)
+    local is_negative, high, low = signed and byte(data) > 127, 0, 0
+    for index = 1, #data do
+        -- A negative number is its complement, plus one.
+        low = low * 256 + (is_negative and 255 - byte(data, index) + math.floor(index / #data) or byte(data, index))
+        high, low = high * 256 + math.floor(low / 1e9), low % 1e9
+    end
+    return (is_negative and "-" or "") .. (high > 0 and ("%.0f%09.0f"):format(high, low) or ("%.0f"):format(low))
+end
+
 function bytes.xor(data, mask)
     local result = {}
     for index = 1, #data do

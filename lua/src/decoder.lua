@@ -155,9 +155,8 @@ local function read_exchange(frame, body, layer, session)
         messages.read(frame, flow, session)
     end
     if in_clear and frame.plaintext_keys then
-        frame.raw_keys = {}
-        for index, span in ipairs(frame.plaintext_keys) do
-            frame.raw_keys[index] = { start + span[1], start + span[2] }
+        for _, span in ipairs(frame.plaintext_keys) do
+            exposure.mask_raw(frame, start + span[1], start + span[2])
         end
     end
 end
@@ -215,8 +214,8 @@ local function read_link(frame, session)
 end
 
 -- What the frames of one capture share.
-function decoder.session(ring, dictionary)
-    return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {}, offers = {} }
+function decoder.session(ring, dictionary, show_keys)
+    return { ring = ring, dictionary = dictionary, show_keys = show_keys, open_reads = {}, last_ids = {}, offers = {} }
 end
 
 -- `crc_absent` is nil where nothing is known of the source.
@@ -233,6 +232,9 @@ function decoder.decode(session, data, crc_absent, number, first_visit)
         read_download(frame, session.ring)
     else
         read_link(frame, session)
+    end
+    if session.dictionary.has_keys and frame.kind ~= "download" then
+        exposure.withhold_vendor_keys(frame)
     end
     return frame
 end

@@ -1,65 +1,59 @@
--- The CSV file that names and types the vendors' parameters, as wizesniff/vendors/dictionary.py reads it.
+-- The CSV file that names and types the vendors' parameters and the fields of their DATA.
 local tables = require("tables")
-local layout = require("layout")
+local rows = require("dictionary_rows")
 local spreadsheet = require("spreadsheet")
-local text = require("text")
 
 local dictionary = {}
 
 local refuse = spreadsheet.refuse
 
-local function parse_id(cell)
-    cell = cell:lower()
-    if cell:find("^9[6-9]$") then
-        refuse("id %s could be decimal or hex; write 0x%s or 0x%02X", cell, cell, tonumber(cell))
-    end
-    local hex = cell:match("^0x(%x%x?)$") or cell:match("^%$(%x%x?)$") or cell:match("^(%x%x)h?$")
-    local id = hex and tonumber(hex, 16) or tonumber(cell:match("^%d%d%d$") or "0")
-    if id < tables.FIRST_VENDOR_ID or id > 0xFF then
-        refuse("the id must be a vendor's, from 0x%02X to 0xFF", tables.FIRST_VENDOR_ID)
-    end
-    return id
+local ADVICE = {
+    header = "app,id,name,size,type,scale,unit,meaning",
+    xml = "it is XML, which Wireshark cannot read; convert it with: wizesniff dictionary FILE.xml > FILE.csv",
+}
+
+-- Fields by parameter id, and `layouts` by application. `key_ids` are the parameters that are keys.
+function dictionary.empty()
+    return setmetatable({ layouts = {}, key_ids = {}, has_keys = false }, { __index = tables.PARAMETERS })
 end
 
-local function parse_size(cell)
-    local size = tonumber(cell:gsub("[.,]0+$", ""):match("^%d%d?%d?$") or "0")
-    if size < 1 or size > tables.MAX_VALUE_SIZE then
-        refuse("the size must be a number of bytes from 1 to %d", tables.MAX_VALUE_SIZE)
-    end
-    return size
-end
-
-local function make_field(name, size, type_name, unit, meaning)
-    local model = tables.VENDOR_TYPES[type_name == "" and "bytes" or type_name]
-    if not model then
-        refuse("the type must be one of %s", tables.VENDOR_TYPE_NAMES)
-    elseif model.size and model.size ~= size then
-        refuse("the type %s has %d byte(s); correct the size or the type", type_name, model.size)
-    end
-    local field = { name = name, label = text.printable(meaning), size = size }
-    if model.kind == "int" and not model.size then
-        if size > tables.MAX_INTEGER_SIZE then
-            refuse("an integer has 1 to %d bytes; use the type bytes", tables.MAX_INTEGER_SIZE)
-        end
-        field.unit = unit ~= "" and text.printable(unit) or nil
-    end
-    return layout.prepare_field(setmetatable(field, { __index = model }))
-end
-
--- Fields by parameter id. A file with one bad row gives the LAN parameters alone, and the reason.
+-- A file with one bad row gives the LAN parameters alone, and the reason.
 function dictionary.load(path)
-    local fields = setmetatable({}, { __index = tables.PARAMETERS })
-    local function take(id, name, size, type_name, unit, meaning)
-        id = parse_id(id)
-        if fields[id] then
-            refuse("parameter 0x%02X is defined twice; keep one row", id)
-        elseif #name > 64 or not name:find("^[A-Za-z0-9_][A-Za-z0-9_ .-]*$") then
-            refuse("a name is 1 to 64 plain letters, digits, spaces and _ . -; rename it")
+    local loaded = dictionary.empty()
+    local function take(size, name, app, id, type_name, scale, unit, meaning)
+        if size .. name .. id .. type_name .. unit .. meaning == "" then
+            return
         end
-        fields[id] = make_field(name, parse_size(size), type_name:lower(), unit, meaning)
+        local is_data = app ~= "" and id == ""
+        local number = is_data and rows.app_id(app) or rows.parameter_id(id)
+        local field = rows.field(name, size, type_name, scale, unit, meaning)
+        loaded.has_keys = loaded.has_keys or field.kind == "secret"
+        if is_data then
+            local layout = loaded.layouts[number] or { size = 0, by_name = {} }
+            if layout.by_name[name] then
+                refuse("this app has two fields of one name; rename one")
+            end
+            layout[#layout + 1], layout.by_name[name], layout.size = field, field, layout.size + field.size
+            loaded.layouts[number] = layout
+        elseif loaded[number] then
+            refuse("parameter 0x%02X is defined twice; keep one row", number)
+        else
+            loaded[number], loaded.key_ids[number] = field, field.kind == "secret" or nil
+        end
     end
-    local failure = spreadsheet.read(path, { "id", "name", "size" }, { "type", "unit", "meaning" }, take)
-    return failure and tables.PARAMETERS or fields, failure
+    local optional = { "app", "id", "type", "scale", "unit", "meaning" }
+    local failure = spreadsheet.read(path, { "size", "name" }, optional, take, ADVICE)
+    return failure and dictionary.empty() or loaded, failure
+end
+
+-- Whether the id of a parameter that is a key stands among the bytes from `start` on.
+function dictionary.has_key_id(known, data, start)
+    for id in pairs(known.key_ids) do
+        if data:find(string.char(id), start + 1, true) then
+            return true
+        end
+    end
+    return false
 end
 
 return dictionary

@@ -1,8 +1,10 @@
 -- Finds keys that lie open in frames too damaged or odd to decode, so that they are masked all the same.
 local tables = require("tables")
+local crc = require("crc")
 local exchange = require("exchange")
 local layout = require("layout")
 local problem = require("problems")
+local trust = require("trust")
 
 local exposure = {}
 
@@ -33,6 +35,26 @@ local function has_size_and_one_sign(data)
     return KEY_COMMANDS[data:byte(ID_AT + 1)] or (FLOWS[exchange.c_field(data)] == "COMMAND" and in_clear)
 end
 
+function exposure.mask_raw(frame, start, stop)
+    frame.raw_keys = frame.raw_keys or {}
+    table.insert(frame.raw_keys, { start, stop })
+end
+
+local function note(frame)
+    for _, each in ipairs(frame.problems) do
+        if each.code == "key_withheld" then
+            return
+        end
+    end
+    problem(frame, "key_withheld")
+end
+
+-- It may be cut or shifted, so what we took for hashes and CRC may be key bytes.
+local function give_up(frame)
+    frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
+    frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
+end
+
 -- Withholds the bytes behind what may be the id of WRITEKEY or ANNDOWNLOAD. One header byte may be damaged.
 function exposure.withhold(frame, may_start_anywhere)
     local data, start = frame.raw, nil
@@ -42,8 +64,8 @@ function exposure.withhold(frame, may_start_anywhere)
     end
     start = start or has_size_and_one_sign(data) and ID_AT + 1
     if start and start < #data then
-        frame.raw_keys = { { start, math.min(start + LONGEST, #data) } }
-        problem(frame, "key_withheld")
+        exposure.mask_raw(frame, start, math.min(start + LONGEST, #data))
+        note(frame)
     end
 end
 
@@ -55,11 +77,41 @@ function exposure.withhold_from_odd_exchange(frame, sent, trusted)
     end
     local open_key = in_clear and frame.raw_keys
     if open_key and not exchange.a_hash_is_ok(frame.checks) and not tables.KEY_MESSAGE_SIZES[#sent] then
-        -- Cut or shifted: what we took for hashes and CRC may be key bytes.
-        frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
-        frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
+        give_up(frame)
     elseif data and data ~= "" and (open_key or (not frame.flow and KEY_COMMANDS[data:byte()])) then
         frame.plaintext_keys = { { 1, #data } }
+    end
+end
+
+local function is_wize_but_for_ci(raw)
+    local flow, control = FLOWS[raw:byte(2)], raw:byte(HEADER_SIZE + 1)
+    return flow and not flow:find("^INST") and control and bit.band(control, 0xCF) == 0
+end
+
+local function key_index_is_damaged(raw)
+    local control = string.char(bit.band(raw:byte(HEADER_SIZE + 1), 0xF0))
+    return crc.ends_in_crc(raw:sub(1, HEADER_SIZE) .. control .. raw:sub(HEADER_SIZE + 2))
+end
+
+-- For a dictionary with keys: a damaged id or header would move them, so no byte of the message may show.
+function exposure.withhold_vendor_keys(frame)
+    local raw, has_message = frame.raw, (frame.plaintext or "") ~= ""
+    local is_sound = frame.kind == "exchange" and frame.message and not trust("is_damaged", frame)
+    if is_sound or frame.telegram and not (frame.checks.crc == "bad" and is_wize_but_for_ci(raw)) then
+        return
+    elseif has_message then
+        frame.app, frame.app_layer, frame.plaintext_keys = nil, nil, { { 0, #frame.plaintext } }
+    end
+    if not frame.pres or frame.pres.key_index == tables.IN_CLEAR or key_index_is_damaged(raw) then
+        if #raw > ID_AT_V0 then
+            exposure.mask_raw(frame, ID_AT_V0, #raw)
+            note(frame)
+        end
+        if frame.pres and not exchange.a_hash_is_ok(frame.checks) then
+            give_up(frame)
+        end
+    elseif has_message then
+        note(frame)
     end
 end
 

@@ -122,6 +122,13 @@ function fields.add_generated(tree, handle, value)
     end
 end
 
+-- Unless the value is nil, or nobody looks.
+function fields.add_wanted(tree, handle, range, value)
+    if value ~= nil and referenced(tree, handle) then
+        add(tree, handle, range, value)
+    end
+end
+
 -- For filters and columns alone.
 function fields.add_hidden(tree, handle, ...)
     if referenced(tree, handle) then

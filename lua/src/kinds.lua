@@ -1,4 +1,5 @@
 -- For each `kind` of field in dissectors/: its value in the record (`read`), and that value in words (`words`).
+-- Where Lua would write the value otherwise than the record does, `read` also gives its text.
 local tables = require("tables")
 local bytes = require("bytes")
 local text = require("text")
@@ -39,6 +40,24 @@ define("int", function(field, data, start, size)
     return integer(data, start, size, field.signed)
 end, integer_words)
 
+-- A vendor's. Digits that are not decimal stay hex text.
+define("number", function(field, data, start, size)
+    local wire = data:sub(start + 1, start + size)
+    wire = field.order == "little" and wire:reverse() or wire
+    local digits = field.bcd and bytes.hex(wire) or bytes.decimal(wire, field.signed)
+    if digits:find("%a") then
+        return digits
+    end
+    -- One division gives the nearest number; a product with 0.001 would not. The sum turns -0 into 0.
+    local value = tonumber(digits) * field.numerator / field.denominator + 0.0
+    if field.denominator ~= 1 or math.abs(value) >= 2 ^ 63 then
+        return value, text.real(value)
+    end
+    return value, field.numerator == 1 and digits:gsub("^0+(%d)", "%1") or format("%.0f", value)
+end, function(field, value, written)
+    return written and with_unit(field, written) or value
+end)
+
 define("bits", function(field, data, start)
     return bit.rshift(bit.band(byte(data, start + 1), field.mask), field.shift)
 end, integer_words)
@@ -61,7 +80,8 @@ define("serial", function(_, data, start, size)
 end)
 
 define("rssi", function(_, data, start)
-    return byte(data, start + 1) / 2 - 147.5
+    local level = byte(data, start + 1) / 2 - 147.5
+    return level, format("%.1f", level)
 end, function(field, value)
     return with_unit(field, format("%.1f", value))
 end)

@@ -100,13 +100,13 @@ local function read_parameter(field, data, start, stop, dictionary)
     local item = read_parameter_id(field, data, start, stop, dictionary)
     local coding = dictionary[item.id]
     if coding and item.stop + coding.size <= stop then
-        item.coding, item.value = coding, coding.read(coding, data, item.stop, coding.size)
-        item.stop, item.value_words = item.stop + coding.size, coding.words(coding, item.value)
+        item.coding, item.value, item.text = coding, coding.read(coding, data, item.stop, coding.size)
+        item.stop, item.value_words = item.stop + coding.size, coding.words(coding, item.value, item.text)
     else
         item.value = bytes.hex(bytes.slice(data, item.stop, stop))
         item.stop, item.value_words = stop, item.value
     end
-    item.words = item.words .. "=" .. item.value_words
+    item.label, item.words = item.words, item.words .. "=" .. item.value_words
     return item
 end
 

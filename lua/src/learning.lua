@@ -3,20 +3,12 @@
 local tables = require("tables")
 local bytes = require("bytes")
 local exchange = require("exchange")
+local trust = require("trust")
 
 local learning = {}
 
 local ANY, STANDINGS = tables.ANY, tables.STANDINGS
 local KEY_SIZE = 16
-
--- What wizesniff/security/trust.py allows a frame with these checks.
-local function may(right, frame)
-    local checks = frame.checks
-    local cipher = frame.pres.key_index == tables.IN_CLEAR and "clear"
-        or frame.pres.key_index == tables.KCHG_INDEX and "kchg"
-        or "kenc"
-    return tables.RIGHTS[right][table.concat({ checks.crc, checks.kmac, checks.kenc, cipher }, " ")]
-end
 
 -- Its `id` is nil while the network is in doubt.
 local function offer_of(frame)
@@ -28,7 +20,7 @@ local function offer_of(frame)
         offer.kind, offer.key = "kmac", bytes.from_hex(app.key):sub(1, KEY_SIZE)
         offer.id = not network and ANY
             or app.new_index ~= 0 and app.new_index
-            or may("header_verifies", frame) and network
+            or trust("header_verifies", frame) and network
             or nil
     end
     return offer.key and offer
@@ -37,7 +29,7 @@ end
 local function learn(frame, ring, offer, standing)
     if not offer.id then
         return ring:learn("unfiled", frame.device, offer.key, standing)
-    elseif offer.kind == "kmac" and frame.checks.kmac == "no_key" and may("network_id_is_sound", frame) then
+    elseif offer.kind == "kmac" and frame.checks.kmac == "no_key" and trust("network_id_is_sound", frame) then
         ring:kmac_is_unknown(frame.pres.network_id)
     end
     ring:learn(offer.kind, offer.id, offer.key, standing)
@@ -45,10 +37,10 @@ end
 
 -- Takes every command that was read, as a later one ends the wait for a response.
 function learning.COMMAND(frame, session)
-    if may("offers_key", frame) then
+    if trust("offers_key", frame) then
         local offer = offer_of(frame)
         session.offers[exchange.address(frame.raw)] = offer
-        if offer and may("teaches_key", frame) then
+        if offer and trust("teaches_key", frame) then
             learn(frame, session.ring, offer, STANDINGS.SENT)
         end
     end
@@ -58,10 +50,10 @@ function learning.RESPONSE(frame, session)
     local address = exchange.address(frame.raw)
     local offer = session.offers[address]
     local answers = offer and offer.counter == frame.pres.counter and offer.command_id == frame.app.command_id
-    if answers and may("accepts_key", frame) then
+    if answers and trust("accepts_key", frame) then
         session.offers[address] = nil
         if frame.app.error_code == 0 then
-            offer.id = offer.id or may("network_id_is_sound", frame) and (frame.pres.network_id or ANY) or nil
+            offer.id = offer.id or trust("network_id_is_sound", frame) and (frame.pres.network_id or ANY) or nil
             learn(frame, session.ring, offer, STANDINGS.ACCEPTED)
         end
     end

@@ -1,6 +1,7 @@
 -- Reads application bytes, notes their departures, and masks the keys that they hand over.
 local tables = require("tables")
 local bytes = require("bytes")
+local dictionary = require("dictionary")
 local layout = require("layout")
 local learning = require("learning")
 local problem = require("problems")
@@ -10,6 +11,8 @@ local messages = {}
 
 local LAYERS, COMMANDS = tables.LAYERS, tables.COMMANDS
 local OPENWIZE_INSTALL_APP = 0x02
+-- For bytes without a layout among which stands the id of a parameter that is a key.
+local MASKED_FORMS = { [LAYERS.Command] = LAYERS.CommandKeyMisfit, [LAYERS.ResponseMisfit] = LAYERS.ResponseKeyMisfit }
 
 local function layer_of(flow, data)
     for _, name in ipairs(tables.MESSAGES[flow]) do
@@ -42,7 +45,22 @@ local function explain_error(app)
     end
 end
 
-local function check_parameters(frame, last_id)
+-- The value of an unknown parameter runs to the end, over any that follow.
+local function mask_if_key(frame, item, session)
+    local known = session.dictionary
+    local may_be_key = known.key_ids[item.id]
+        or not item.name and dictionary.has_key_id(known, frame.plaintext, item.start + 1)
+    if may_be_key and item.value ~= "" then
+        frame.plaintext_keys = frame.plaintext_keys or {}
+        table.insert(frame.plaintext_keys, { item.start + 1, item.stop })
+        if not session.show_keys then
+            item.value = bytes.FILL:rep(#item.value)
+            item.value_words, item.words = item.value, item.label .. "=" .. item.value
+        end
+    end
+end
+
+local function check_parameters(frame, session, last_id)
     for _, item in ipairs(frame.app.parameters) do
         local coding, size = item.coding, item.stop - item.start - 1
         if not item.name then
@@ -56,7 +74,10 @@ local function check_parameters(frame, last_id)
             if not layout.within(coding.range, bytes.integer(frame.plaintext, item.start + 1, size, coding.signed)) then
                 problem(frame, "parameter_range", { name = item.name })
             end
+        elseif coding.bcd and not item.text then
+            problem(frame, "not_bcd", { name = item.name })
         end
+        mask_if_key(frame, item, session)
     end
 end
 
@@ -95,9 +116,9 @@ local function read_administration(frame, layer, session)
     elseif layer == LAYERS.CommandReadParameters and session.ring.first_visit then
         session.open_reads[frame.device] = { counter = frame.pres.counter, id = data:byte(-1) }
     elseif layer == LAYERS.CommandWriteParameters then
-        check_parameters(frame)
+        check_parameters(frame, session)
     elseif layer == LAYERS.ResponseReadParameters then
-        check_parameters(frame, last_id_asked(frame, session))
+        check_parameters(frame, session, last_id_asked(frame, session))
     end
     for _, field in ipairs(layer.fields) do
         local start, size = layout.place(field, 0, #data)
@@ -111,6 +132,9 @@ end
 function messages.read(frame, flow, session)
     local data = frame.plaintext
     local layer = layer_of(flow, data)
+    if MASKED_FORMS[layer] and dictionary.has_key_id(session.dictionary, data, 1) then
+        layer = MASKED_FORMS[layer]
+    end
     frame.message = name_of(flow, data)
     if not layer or (layer.is_fallback and COMMANDS[data:byte()]) then
         problem(frame, "message_length", { size = #data, message = frame.message })

@@ -1,4 +1,4 @@
--- Reads CSV tables however a spreadsheet or an editor saved them, as wizesniff/spreadsheet.py does.
+-- Reads CSV tables however a spreadsheet or an editor saved them, as wizesniff/core/spreadsheet.py does.
 local tables = require("tables")
 local text = require("text")
 
@@ -13,7 +13,7 @@ end
 
 local refuse = spreadsheet.refuse
 
-local function read_text(path)
+local function read_text(path, advice)
     local file, failure = io.open(path, "rb")
     if not file then
         refuse("%s; check the name", failure:match("[^:]*$"):sub(2):lower())
@@ -33,7 +33,11 @@ local function read_text(path)
     if data:find("^PK\3\4") or data:find("^\208\207\17\224") then
         refuse("it is a workbook; save it as CSV")
     end
-    return (text.plain_spaces(text.decode(data)):match("^.*[^\26\0]") or ""):gsub("\r\n?", "\n") .. "\n"
+    data = text.plain_spaces(text.decode(data))
+    if advice.xml and data:find("^%s*<") then
+        refuse("%s", advice.xml)
+    end
+    return (data:match("^.*[^\26\0]") or ""):gsub("\r\n?", "\n") .. "\n"
 end
 
 -- The cell whose opening quote is at `start`, the line on which it ends, and the place behind it there.
@@ -98,12 +102,12 @@ local function as_header(line, required, optional)
     end
 end
 
-local function read_rows(next_line, required, optional, take)
+local function read_rows(next_line, required, optional, take, advice)
     local delimiter, places
     repeat
         local line = next_line()
         if not line then
-            refuse("it has no header row; start it with the line %s", table.concat(required, ","))
+            refuse("it has no header row; start it with the line %s", advice.header or table.concat(required, ","))
         elseif line:lower():find(required[1], 1, true) then
             delimiter, places = as_header(line, required, optional)
         end
@@ -130,17 +134,19 @@ local function read_rows(next_line, required, optional, take)
 end
 
 -- Calls `take` with the cells of each row, in the order asked for. Returns what is wrong with the file, if anything.
-function spreadsheet.read(path, required, optional, take)
+-- `advice` may have a `header` row to suggest, and what to say of `xml`.
+function spreadsheet.read(path, required, optional, take, advice)
+    advice = advice or {}
     local number
     local ok, failure = pcall(function()
-        local lines = read_text(path):gmatch("([^\n]*)\n")
+        local lines = read_text(path, advice):gmatch("([^\n]*)\n")
         local count = 0
         read_rows(function()
             local line = lines()
             count = count + 1
             number = line and count or nil
             return line
-        end, required, optional, take)
+        end, required, optional, take, advice)
     end)
     if ok then
         return nil

@@ -48,6 +48,12 @@ local function exchange_words(frame)
         return format("%s %d bytes", words, #frame.plaintext)
     elseif app.readings and app.readings[1] then
         return words .. " " .. table.concat(add_readings({}, app.readings, math.huge), ", ")
+    elseif app.fields and app.fields[1] then
+        local parts = {}
+        for index, item in ipairs(app.fields) do
+            parts[index] = text.trim(item.field.name .. "=" .. item.words)
+        end
+        return words .. " " .. table.concat(parts, ", ")
     elseif app.security then
         return words .. " enciphered (" .. app.security .. ")"
     elseif frame.message == "DATA" and #app.data > SHOWN_DATA_DIGITS then

@@ -101,9 +101,17 @@ function text.printable(data)
     end))
 end
 
--- As Python writes a number of up to 15 digits, but a whole one never with ".0".
-function text.number(value)
-    return string.format(value % 1 == 0 and math.abs(value) < 1e16 and "%.0f" or "%.15g", value)
+-- As Python writes a float: the fewest digits that give it back.
+function text.real(value)
+    if value % 1 == 0 and math.abs(value) < 1e16 then
+        return string.format("%.1f", value)
+    end
+    for digits = 15, 17 do
+        local written = string.format("%." .. digits .. "g", value)
+        if tonumber(written) == value then
+            return written
+        end
+    end
 end
 
 function text.trim(padded)

@@ -1,6 +1,7 @@
 -- Shows a decoded Wize frame in the packet details.
 local tables = require("tables")
 local bytes = require("bytes")
+local data_tree = require("data_tree")
 local fields = require("fields")
 
 local tree = {}
@@ -17,6 +18,7 @@ for _, list in ipairs({
         { "undecoded", "Undecoded bytes", "BYTES" },
         { "app.parameters.number", "Number", "DOUBLE" },
         { "app.readings.text", "Value", "STRING" },
+        { "field", "Field", "STRING" },
         { "delay_s", "Delay", "DOUBLE" },
     },
 }) do
@@ -50,9 +52,7 @@ end
 
 registry:declare_problems(tables.PROBLEMS)
 local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFORMED", "ERROR")
-local MORE_RECORDS =
-    registry:expert("mbus_records", "These bytes may hold more readings; try wizesniff read", "UNDECODED", "NOTE")
-local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
+data_tree.declare(registry, F)
 
 local function add_item(parent, field, _, item, source, label)
     local node = parent:add(field.handle, range(source, item.start, item.stop))
@@ -66,7 +66,7 @@ local function add_parameter_value(node, item, source)
     if coding and coding.item then
         return add_item(node, coding, value_range, item.value, source, coding.label)
     end
-    local value = coding and coding.kind == "rssi" and string.format("%.1f", item.value) or tostring(item.value)
+    local value = item.text or tostring(item.value)
     local label = coding and coding.label ~= "" and coding.label or "Value"
     node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
     if type(item.value) == "number" then
@@ -103,43 +103,6 @@ local function add_layer(root, section, layer, record, source, start, stop, spec
     return node
 end
 
-local function add_mbus(node, app, source, size)
-    add_generated(node, F["app.enciphered"], app.enciphered)
-    add_generated(node, F["app.security"], app.security)
-    local readings = app.readings or {}
-    for _, reading in ipairs(readings) do
-        local place, value = range(source, reading.start, reading.stop), reading.value
-        local item = node:add(F["app.readings"], place):set_text(reading.words)
-        item:add(F["app.readings.quantity"], place, reading.quantity)
-        if value then
-            item:add(F[type(value) == "number" and "app.readings.value" or "app.readings.text"], place, value)
-        end
-        for _, name in ipairs(READING_DETAILS) do
-            if reading[name] then
-                item:add(F["app.readings." .. name], place, reading[name])
-            end
-        end
-    end
-    if readings.left_at and readings.left_at < size then
-        local item = node:add(F.undecoded, range(source, readings.left_at, size))
-        if not readings.is_cut then
-            item:add_proto_expert_info(MORE_RECORDS)
-        end
-    end
-end
-
-local function add_telegram(root, frame, source)
-    local whole = range(source, 0, #frame.telegram)
-    if frame.meter then
-        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
-        add_generated(node, F["meter.id"], frame.meter.id)
-        add_generated(node, F["meter.medium"], frame.meter.medium)
-    end
-    if frame.app then
-        add_mbus(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
-    end
-end
-
 local function add_message(root, frame, source, show_keys)
     local size = #frame.plaintext
     root:add(F.plaintext, range(source, 0, size))
@@ -150,7 +113,7 @@ local function add_message(root, frame, source, show_keys)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
         add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
-        add_mbus(node, frame.app, source, size)
+        data_tree.add_contents(node, frame.app, source, size)
     end
 end
 
@@ -191,7 +154,7 @@ function tree.add_layers(root, frame, tabs, show_keys)
         root:add(F.undecoded, range(payload, start, stop))
     end
     if frame.telegram then
-        add_telegram(root, frame, tabs.telegram or payload)
+        data_tree.add_telegram(root, frame, tabs.telegram or payload)
     elseif frame.plaintext then
         add_message(root, frame, tabs.message or { tvb = payload.tvb, start = payload.start + start }, show_keys)
     end

@@ -1,11 +1,13 @@
 -- The Wize protocol as Wireshark sees it: preferences, the radio header, columns, and one capture's state.
 local tables = require("tables")
+local data_tree = require("data_tree")
 local decoder = require("decoder")
 local dictionary = require("dictionary")
 local fields = require("fields")
 local keyring = require("keyring")
 local layout = require("layout")
 local links = require("links")
+local settings = require("settings")
 local summary = require("summary")
 local text = require("text")
 local tree = require("tree")
@@ -18,36 +20,31 @@ local protocol = Proto("wize", "Wize")
 protocol.prefs.keyring =
     Pref.string("Key ring", "", "The path of a CSV file with the columns kind, id and key. Empty: $WIZESNIFF_KEYS")
 protocol.prefs.dictionary =
-    Pref.string("Vendor dictionary", "", "The path of a CSV file that names and types the parameters 60 to FF")
-protocol.prefs.show_keys = Pref.bool("Show keys", false, "Do not mask the keys in WRITEKEY and ANNDOWNLOAD")
+    Pref.string("Vendor dictionary", "", "The path of a CSV file that describes DATA and the parameters 60 to FF")
+protocol.prefs.show_keys = Pref.bool("Show keys", false, "Do not mask the keys that messages carry")
 
 local BAD_KEYRING = tree.registry:expert("keyring", "The key ring cannot be used", "DECRYPTION", "WARN")
 local BAD_DICTIONARY = tree.registry:expert("dictionary", "The vendor dictionary cannot be used", "UNDECODED", "WARN")
 local BAD_RADIO_HEADER = tree.registry:expert("radio_header", "The radio header cannot be read", "MALFORMED", "ERROR")
-tree.registry:register(protocol)
-
--- Takes a path as a shell would, and as Windows' "Copy as path" gives it.
-local function path_of(setting)
-    local path = text.trim(setting or ""):gsub('^"(.*)"$', "%1"):gsub("^~/", function()
-        return (os.getenv("HOME") or "~") .. "/"
-    end)
-    return path ~= "" and path or nil
+for _, path in ipairs(settings.dictionaries_at_start()) do
+    data_tree.declare_fields((dictionary.load(path)))
 end
+tree.registry:register(protocol)
 
 local capture, own_dissector
 
 local function open_capture()
-    local ring, parameters, ring_failure, dictionary_failure = keyring.empty(), tables.PARAMETERS
-    local ring_path = path_of(protocol.prefs.keyring) or path_of(os.getenv("WIZESNIFF_KEYS"))
+    local ring, vendors, ring_failure, dictionary_failure = keyring.empty(), dictionary.empty()
+    local ring_path = settings.path(protocol.prefs.keyring) or settings.path(os.getenv("WIZESNIFF_KEYS"))
     if ring_path then
         ring, ring_failure = keyring.load(ring_path)
     end
-    if path_of(protocol.prefs.dictionary) then
-        parameters, dictionary_failure = dictionary.load(path_of(protocol.prefs.dictionary))
+    if settings.path(protocol.prefs.dictionary) then
+        vendors, dictionary_failure = dictionary.load(settings.path(protocol.prefs.dictionary))
     end
     own_dissector = Dissector.get("wize")
     return {
-        session = decoder.session(ring, parameters),
+        session = decoder.session(ring, vendors, protocol.prefs.show_keys),
         links = links.new(),
         show_keys = protocol.prefs.show_keys,
         ring_failure = ring_failure,

@@ -1,5 +1,5 @@
 -- Decodes the hex lines of standard input with no Wireshark: once in order, then again from last to first.
--- Arguments: the folder of tables.lua, that of the other modules, and a key ring.
+-- Arguments: the folder of tables.lua, that of the other modules, a key ring, and a dictionary.
 package.path = arg[1] .. "/?.lua;" .. arg[2] .. "/?.lua"
 
 -- Wireshark's `bit`, whose results are signed.
@@ -18,7 +18,7 @@ end
 rawset(_G, "bit", operations)
 
 local bytes, decoder, summary = require("bytes"), require("decoder"), require("summary")
-local session = decoder.session(require("keyring").load(arg[3]), require("tables").PARAMETERS)
+local session = decoder.session(require("keyring").load(arg[3]), (require("dictionary").load(arg[4])))
 
 local function show(data, number, first_visit)
     local frame = decoder.decode(session, data, false, number, first_visit)

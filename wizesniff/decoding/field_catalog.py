@@ -41,7 +41,7 @@ class Field:
 
 _KIND_TYPES: dict[str, Type] = {
     **dict.fromkeys(("int", "bits"), "unsigned"),
-    **dict.fromkeys(("rssi", "measure"), "real"),
+    **dict.fromkeys(("rssi", "measure", "number"), "real"),
     **dict.fromkeys(("bytes", "object", "counted_bytes"), "bytes"),
     **dict.fromkeys(("list", "item", "counted_list"), "object"),
 }
@@ -66,7 +66,7 @@ DERIVED = (
     Field("app.error_param_meaning", "text", "Concerning"),
     Field("app.parameters.name", "text", "Name", repeats=True),
     Field("app.parameters.value", "text", "Value", repeats=True),
-    Field("app.fields", "object", "Field"),
+    Field("app.fields", "object", "Fields"),
     Field("app.readings", "object", "Reading", repeats=True),
     Field("app.readings.quantity", "text", "Quantity", repeats=True),
     Field("app.readings.value", "real", "Value", repeats=True),
@@ -98,7 +98,8 @@ _G3_DERIVED = {
     "ip": "ip.source ip.destination",
 }
 _PROPERTY_LISTS = ("echonet.properties", "echonet.get_properties")
-_OPEN = ("app.fields.", *(f"{name}.value." for name in ("app.readings", *_PROPERTY_LISTS)))
+_DESCRIBED = ("app.fields.", "app.units.")
+_OPEN = (*_DESCRIBED, *(f"{name}.value." for name in ("app.readings", *_PROPERTY_LISTS)))
 """What lies below these is named by a dictionary, a vendor's layer, or the kind of value."""
 
 _WIRESHARK_ALONE = ("expert.", "request_in", "response_in", "delay_s", "ciphertext", "undecoded")
@@ -130,7 +131,7 @@ def lookup(name: str) -> Field | None:
     """Takes the record's name, with or without `wize.` in front."""
     name = _ALIASES.get(name) or name.removeprefix("wize.")
     if name.startswith(_OPEN) and not name.endswith("."):
-        return Field(name, "any", repeats=not name.startswith("app.fields."))
+        return Field(name, "any", repeats=not name.startswith(_DESCRIBED))
     return wize_fields().get(name) or g3_fields().get(name)
 
 
@@ -267,7 +268,7 @@ def _walk(value: Any, path: Sequence[str]) -> Sequence[Any]:
             return [each for item in value for each in _walk(item, path[depth:]) or (None,)]
         if type(value) is not dict:
             return ()
-        if key not in value and "fields" in path[:depth]:
+        if key not in value and "_" in key:
             # A dictionary's name may hold spaces and dots. A filter's has _ for each.
             value = {name.replace(" ", "_").replace(".", "_"): each for name, each in value.items()}
         value = value.get(key)

@@ -2,7 +2,7 @@
 
 import sys
 
-from dissectors.fields import BytesField, IntField, RecordField, TextField
+from dissectors.fields import NumberField
 from dissectors.layer import Layer
 from dissectors.wize import capture, commands, crc, llc, pres, reed_solomon, responses
 from dissectors.wize.application import MESSAGES
@@ -14,7 +14,7 @@ from dissectors.wize.parameters import FIRST_VENDOR_ID, PARAMETERS
 from wizesniff import __version__
 from wizesniff.core import phy, spreadsheet
 from wizesniff.decoding.field_catalog import DERIVED
-from wizesniff.decoding.vendors import dictionary
+from wizesniff.decoding.vendors import entries
 from wizesniff.decoding.wize.data import MBUS_APP_ID
 from wizesniff.decoding.wize.messages import WITHOUT_LAYOUT
 from wizesniff.decoding.wize.problems import TEXTS
@@ -22,20 +22,20 @@ from wizesniff.security import keyring, keyrows, learned
 from wizesniff.sinks.grades import CHECK_NAMES
 from wizesniff.wireshark.layouts import WIRESHARK_TYPES, Layouts, Table, members, reconcile, runs
 from wizesniff.wireshark.mbus_tables import mbus_tables
-from wizesniff.wireshark.rights import rights
+from wizesniff.wireshark.trust_tables import trust_tables
 
 _EXPERTS = {
     (
         "MALFORMED",
         "ERROR",
-    ): "cut_short too_short length_mismatch unknown_version message_length parameter_cut",
+    ): "cut_short too_short length_mismatch unknown_version message_length parameter_cut data_length",
     ("CHECKSUM", "ERROR"): "beyond_repair",
     ("CHECKSUM", "WARN"): "crc_bad crc_bad_hash_ok c_field_damaged length_damaged",
     ("SECURITY", "WARN"): "kchg_not_used kchg_misused key_withheld",
     (
         "PROTOCOL",
         "WARN",
-    ): "too_long two_crc_blocks unknown_c_field install_ciphered unknown_command parameter_range value_range",
+    ): "too_long two_crc_blocks unknown_c_field install_ciphered unknown_command parameter_range value_range not_bcd",
 }
 """Wireshark's group and severity by problem code. Any other problem is a note."""
 
@@ -138,7 +138,7 @@ def _constants() -> Table:
         "KEY_COMMANDS": set(commands.KEY_COMMANDS),
         "KEY_MESSAGES": [each.__name__ for each in KEY_MESSAGES],
         "TELLING_FIELDS": TELLING_FIELDS,
-        "RIGHTS": rights(),
+        "TRUST": trust_tables(),
         "STANDINGS": {each.name: each.value for each in learned.Standing},
         "KEY_MESSAGE_SIZES": KEY_MESSAGE_SIZES,
         "LONGEST_KEY_MESSAGE": max(KEY_MESSAGE_SIZES),
@@ -147,25 +147,21 @@ def _constants() -> Table:
 
 def _file_rules(layouts: Layouts) -> Table:
     """For the key ring and the vendor dictionary."""
-    sized_by_row: dict[str, RecordField] = {
-        "uint": IntField("uint", ""),
-        "int": IntField("int", "", signed=True),
-        "bytes": BytesField("bytes", ""),
-        "text": TextField("text", ""),
-    }
-    types = {name: layouts.field(field) | {"size": None} for name, field in sized_by_row.items()}
-    types |= {name: layouts.field(make(name, "")) for name, make in dictionary.FIXED_TYPES.items()}
+    number = layouts.field(NumberField("number", ""))
+    types = {name: number | coding | {"size": None} for name, coding in entries.NUMBER_TYPES.items()}
+    types |= {name: layouts.field(make(name, "", 1)) | {"size": None} for name, make in entries.BYTES_TYPES.items()}
+    types |= {name: layouts.field(make(name, "")) for name, make in entries.FIXED_TYPES.items()}
     return {
         **members(spreadsheet, "MAX_TABLE_BYTES"),
         **members(keyring, "MAX_KEYS_PER_ID"),
         **members(learned, "MAX_LEARNED_PER_ID"),
-        **members(dictionary, "MAX_VALUE_SIZE MAX_INTEGER_SIZE"),
+        **members(entries, "MAX_VALUE_SIZE MAX_INTEGER_SIZE"),
         "ANY": keyrows.ANY,
         "KEY_KINDS": keyrows.KINDS,
         "NUMBERED_KINDS": keyrows._NUMBERED,
         "FIRST_VENDOR_ID": FIRST_VENDOR_ID,
-        "VENDOR_TYPES": {name: types[name] for name in dictionary.TYPES},
-        "VENDOR_TYPE_NAMES": ", ".join(dictionary.TYPES),
+        "VENDOR_TYPES": {name: types[name] for name in entries.TYPES},
+        "VENDOR_TYPE_NAMES": ", ".join(entries.TYPES),
         "CP1252": {byte: ord(bytes([byte]).decode("cp1252", "replace")) for byte in range(0x80, 0xA0)},
         "SPACES": {code for code in range(0x80, sys.maxunicode) if chr(code).isspace()},
     }
