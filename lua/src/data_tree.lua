@@ -50,7 +50,7 @@ end
 
 local function add_readings(node, readings, source, size)
     for _, reading in ipairs(readings) do
-        local place, value = range(source, reading.start, reading.stop), reading.value
+        local place, value = range(source, reading.start, reading.stop), reading.value or nil
         local item = node:add(F["app.readings"], place):set_text(reading.words)
         fields.add_wanted(item, F["app.readings.quantity"], place, reading.quantity)
         local value_name = type(value) == "number" and "app.readings.value" or "app.readings.text"

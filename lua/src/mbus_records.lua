@@ -7,14 +7,11 @@ local records = {}
 
 local byte, floor, format = string.byte, math.floor, string.format
 
-local EXTENDED, DATE, DATE_AND_TIME, MANUFACTURER = 0x80, 0x6C, 0x6D, 0x7F
+local EXTENDED, DATE, MANUFACTURER = 0x80, 0x6C, 0x7F
 local REAL, FIRST_BCD, MOST_DIF_EXTENSIONS = 0x5, 0x9, 4
 -- By the size of a date: of type G, F and I.
 local DAY_AT = { [2] = 1, [4] = 3, [6] = 4 }
-local MONTHS = {
-    "January", "February", "March", "April", "May", "June",
-    "July", "August", "September", "October", "November", "December",
-}
+local DAYS_IN_MONTH, EVERY_YEAR = { 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31 }, 127
 
 local function behind_extensions(data, at)
     while (byte(data, at + 1) or 0) >= EXTENDED do
@@ -67,62 +64,71 @@ local function unit_of(data, vif, stop)
     return is_known and MBUS.UNITS[code], MBUS.EXTENSIONS[extension], code
 end
 
--- Its value if every part is defined, and else its parts in words.
+-- Each reader gives a value and, if that is a number, its text. The value false stands for one that is invalid.
 local function read_date(wire)
-    local has_time = #wire > 2
     local low, high = byte(wire, DAY_AT[#wire], #wire)
     local day, month, year = low % 32, high % 16, floor(low / 32) + 8 * floor(high / 16)
-    local second, minute, hour = 0, 0, 0
-    if has_time then
-        minute, hour = byte(wire, #wire == 6 and 2 or 1) % 64, byte(wire, #wire == 6 and 3 or 2) % 32
-        second = #wire == 6 and byte(wire) % 64 or 0
+    local is_leap_day = month == 2 and day == 29 and year % 4 == 0 and year ~= 100
+    if year == EVERY_YEAR or day == 0 or (day > (DAYS_IN_MONTH[month] or 0) and not is_leap_day) then
+        return false
     end
-    day = day == 0 and not has_time and "every" or day
-    if MONTHS[month] and year ~= 127 and day ~= "every" and minute ~= 63 and hour ~= 31 then
-        local time = has_time and format("T%02d:%02d:%02d", hour, minute, second % 63) or ""
-        return format("%d-%02d-%02d%s", 2000 + year, month, day, time)
+    local date = format("%d-%02d-%02d", 2000 + year, month, day)
+    if #wire == 2 then
+        return date
     end
-    return nil, format(
-        "day=%s%s month=%s%s year=%s",
-        day,
-        has_time and format(" hour=%s minute=%s", hour == 31 and "every" or hour, minute == 63 and "every" or minute)
-            or "",
-        MONTHS[month] or "invalid",
-        #wire == 6 and " second=" .. (second == 63 and "every" or second) or "",
-        year == 127 and "every" or 2000 + year
-    )
+    local second, minute, hour = byte(#wire == 4 and "\0" .. wire or wire, 1, 3)
+    local is_valid = minute < 128 and second % 64 < 60 and minute % 64 < 60 and hour % 32 < 24
+    return is_valid and format("%sT%02d:%02d:%02d", date, hour % 32, minute % 64, second % 64)
 end
 
--- Nil for digits that are not decimal. A number holds 15 digits, so a longer one stays exact as text.
-local function read_number(coding, wire, power)
-    local whole
-    if coding >= FIRST_BCD then
-        whole = tonumber(bytes.hex(wire:reverse()):gsub("^f", "-"):match("^%-?%d+$") or "")
-    elseif coding ~= REAL then
-        whole = bytes.integer(wire:reverse(), 0, #wire, true)
+-- IEEE 754 in 32 bits, which hold 7 digits.
+local function read_real(wire, power)
+    local bits = bytes.integer(wire:reverse(), 0, 4)
+    local exponent, fraction = floor(bits / 2 ^ 23) % 256, bits % 2 ^ 23
+    if exponent == 255 then
+        return false
     end
-    if not whole or math.abs(whole) >= 2 ^ 53 then
-        return nil
-    elseif whole == 0 then
-        return 0
-    end
-    local digits = ("0"):rep(-power) .. format("%.0f", math.abs(whole)) .. ("0"):rep(power)
-    local point = #digits + math.min(power, 0)
-    local fraction = digits:sub(point + 1):match("^.*[^0]")
-    local decimal = (whole < 0 and "-" or "") .. digits:sub(1, point):match("^0*(%d-%d)$")
-    decimal = fraction and decimal .. "." .. fraction or decimal
-    return #decimal > 16 and decimal or tonumber(decimal)
+    local size = exponent == 0 and fraction * 2 ^ -149 or (2 ^ 23 + fraction) * 2 ^ (exponent - 150)
+    local value = tonumber(format("%s%.6e", bits >= 2 ^ 31 and "-" or "", size * tonumber("1e" .. power)))
+    return value, text.real(value)
 end
 
-local function read_value(reading, coding, code, wire, power)
-    if code == DATE or code == DATE_AND_TIME then
-        if coding ~= MBUS.VARIABLE_SIZE and DAY_AT[#wire] and (code == DATE) == (#wire == 2) then
-            reading.value, reading.value_words = read_date(wire)
+-- `digits` times a power of ten. A number holds 15 digits, so a longer one stays exact as text.
+local function read_decimal(digits, power)
+    local sign, magnitude = digits:match("^(%-?)0*(.*)$")
+    if magnitude == "" then
+        return 0, "0"
+    end
+    magnitude = ("0"):rep(1 - power - #magnitude) .. magnitude .. ("0"):rep(power)
+    local point = #magnitude + math.min(power, 0)
+    local fraction = magnitude:sub(point + 1):match("^.*[^0]")
+    local written = sign .. magnitude:sub(1, point) .. (fraction and "." .. fraction or "")
+    if #written > 16 then
+        return written
+    end
+    return tonumber(written), fraction and text.real(tonumber(written)) or written
+end
+
+-- Nil for what is left to Python.
+local function read_value(coding, code, wire, power)
+    if coding == MBUS.VARIABLE_SIZE then
+        return not MBUS.UNITS[code].is_date and byte(wire) < 0xC0 and wire:sub(2):reverse():match("^[ -~]*$") or nil
+    elseif MBUS.UNITS[code].is_date then
+        if coding ~= REAL and coding < FIRST_BCD and DAY_AT[#wire] and (code == DATE) == (#wire == 2) then
+            return read_date(wire)
         end
-    elseif coding == MBUS.VARIABLE_SIZE then
-        reading.value = byte(wire) < 0xC0 and wire:sub(2):reverse():match("^[ -~]*$") or nil
+    elseif coding == REAL then
+        return read_real(wire, MBUS.UNITS[code].is_unsigned and 0 or power)
+    elseif coding >= FIRST_BCD then
+        local digits = bytes.hex(wire:reverse()):gsub("^f", "-")
+        if digits:find("^%-?%d+$") then
+            return read_decimal(digits, power)
+        end
+    elseif MBUS.UNITS[code].is_unsigned then
+        local digits = bytes.decimal(wire:reverse())
+        return #wire < 8 and tonumber(digits) or digits, digits
     else
-        reading.value = read_number(coding, wire, power)
+        return read_decimal(bytes.decimal(wire:reverse(), true), power)
     end
 end
 
@@ -150,9 +156,9 @@ local function read_record(data, start)
     if unit then
         reading.quantity, reading.unit = unit.quantity .. (extension and extension.words or ""), unit.unit
         local power = (unit.power or 0) + (extension and extension.power or 0)
-        read_value(reading, dif % 16, code, data:sub(at + 1, stop), power)
+        reading.value, reading.text = read_value(dif % 16, code, data:sub(at + 1, stop), power)
     end
-    return (reading.value or reading.value_words) and reading or nil
+    return reading.value ~= nil and reading or nil
 end
 
 local function words_of(reading)
@@ -163,7 +169,7 @@ local function words_of(reading)
     for _, name in ipairs({ "storage", "tariff", "subunit" }) do
         details[#details + 1] = reading[name] ~= 0 and name .. " " .. reading[name] or nil
     end
-    local value = reading.value_words or type(reading.value) == "number" and text.number(reading.value) or reading.value
+    local value = reading.text or reading.value or "invalid"
     local words = text.trim(reading.quantity .. " " .. value .. " " .. (reading.unit or ""))
     return details[1] and words .. " (" .. table.concat(details, ", ") .. ")" or words
 end

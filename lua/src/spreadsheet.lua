@@ -34,7 +34,7 @@ local function read_text(path, advice)
         refuse("it is a workbook; save it as CSV")
     end
     data = text.plain_spaces(text.decode(data))
-    if advice.xml and data:find("^%s*<") then
+    if advice.xml and (data:find("^%s*<[?!]") or data:find("^%s*<[%w_:]*Param")) then
         refuse("%s", advice.xml)
     end
     return (data:match("^.*[^\26\0]") or ""):gsub("\r\n?", "\n") .. "\n"

@@ -6,7 +6,7 @@ from wizesniff.core.events import Framing, RawFrame
 from wizesniff.decoding.mbus.records import DATA_SIZES
 
 COMMON_RECORDS = bytes.fromhex(
-    "0c13 78563412 426c 2233 4413 40e20100 046d 1e0c2233 023b 0000 0a5a 12f1 01fd17 02 8410 06 10270000"
+    "0c13 78563412 426c 2233 4413 40e20100 046d 1e0c2233 023b 0000 0a5a 12f1 01fd17 02 8410 06 10270000 052b 0000c03f"
     "04933c 01000000 02fd74 e803 0d78 03414243 066d 051e0c223300 c4011a 01000000 1259 0208 026c 0000 2f2f 0f0102"
 )
 LINK = bytes.fromhex("442d4d010000500107")
@@ -73,6 +73,11 @@ def wired(data):
 
 def over_wize(data):
     return resealed("data, 1 bytes", b"\0" + data, app_id=0xCF)
+
+
+_COMMON, _ENCIPHERED = b"\x7a\1\0\0\0" + COMMON_RECORDS, b"\x7a\1\0\x10\5" + bytes(range(16))
+COMMON_TELEGRAMS = [in_format_a(LINK + _COMMON), in_format_b(LINK + _COMMON), wired(_COMMON), over_wize(_COMMON)]
+SOUND_TELEGRAMS = [*COMMON_TELEGRAMS, in_format_b(LINK + _ENCIPHERED), in_format_b(LINK + _COMMON[:11])]
 
 
 def telegrams(rng, count):

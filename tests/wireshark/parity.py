@@ -1,5 +1,6 @@
 """Holds what pyshark gives for a packet against the Python record."""
 
+import re
 from collections import defaultdict
 from copy import deepcopy
 
@@ -7,7 +8,7 @@ import wizesniff
 from tests.wireshark.harness import columns
 from wizesniff.sinks.grades import assess
 
-PYTHON_ONLY = ("number", "time", "app.fields", "app.readings.value.")
+PYTHON_ONLY = ("number", "time", "app.readings.value.")
 WIRESHARK_ONLY = (
     *("radio", "llc", "pres", "app", "checks", "app.parameters", "app.pongs", "ciphertext", "undecoded"),
     *(
@@ -17,7 +18,7 @@ WIRESHARK_ONLY = (
         "radio.time_absent",
         "radio.crc_absent",
     ),
-    *("number", "time", "problems", "app.parameters.number", "app.readings", "meter"),
+    *("number", "time", "problems", "app.parameters.number", "app.readings", "app.fields", "meter"),
     *("request_in", "response_in", "delay_s"),
 )
 NOT_FROM_THE_L_FIELD = ("leading_bytes", "length_missing")
@@ -71,6 +72,12 @@ def _as_far_as_wireshark_reads(record, layer):
     for reading in readings:
         if isinstance(reading["value"], str):
             reading["text"] = reading.pop("value")
+    for name in ("fields", "units") if "fields" in (record["app"] or {}) else ():
+        record["app"][name] = {re.sub("[ .]", "_", key): value for key, value in record["app"].get(name, {}).items()}
+    # A number's field cannot hold digits that are not decimal.
+    for name in (each["text"].split()[0] for each in record["problems"] if each["code"] == "not_bcd"):
+        if name in (record["app"] or {}).get("fields", ()):
+            record.setdefault("field", []).append(f"{name}={record['app']['fields'].pop(name)}")
 
 
 def _drop_application_failed(shown):

@@ -137,7 +137,7 @@ def test_a_dictionary_names_and_types_vendor_parameters(tmp_path):
         ("60;A;1", "defined twice"),
         ("70;=A;1", "a name is"),
         ("70;A;0", "the size must be"),
-        ("70;A;5;uint", "an integer has 1 to 4 bytes"),
+        ("70;A;9;uint", "an integer has 1 to 8 bytes"),
         ("70;A;2;time", "the type time has 4 byte(s)"),
         ("70;A;2;float", "the type must be one of"),
     ],

@@ -11,8 +11,10 @@ from tests.support import FRAMES_KEYS
 from tests.wireshark.expressions import Expressions
 from tests.wireshark.harness import VECTOR_FRAMES, mutations, run_tshark, write_capture
 from tests.wireshark.parity import NOT_FROM_THE_L_FIELD
+from tests.wireshark.meters import SOUND_TELEGRAMS
+from tests.wireshark.vendor import DICTIONARY, described_frames
 from wizesniff.core.events import Radio, RawFrame
-from wizesniff.decoding.field_catalog import wize_fields
+from wizesniff.decoding.field_catalog import Field, wize_fields
 from wizesniff.pipeline.display_filter import compile_filter
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")
@@ -51,7 +53,8 @@ def heard_variously(rng, frames):
 @pytest.mark.parametrize(("seed", "show_keys"), [(1, False), (2, True)])
 def test_random_filters(tmp_path, seed, show_keys):
     rng = random.Random(seed)
-    heard = [*map(RawFrame, VECTOR_FRAMES), *mutations(seed, 80)]
+    heard = [*map(RawFrame, VECTOR_FRAMES), *mutations(seed, 60), *map(RawFrame, [*described_frames(rng, 20), *SOUND_TELEGRAMS])]
+    (dictionary := tmp_path / "vendor.csv").write_text(DICTIONARY)
     heard = [
         each
         for each in heard
@@ -59,17 +62,15 @@ def test_random_filters(tmp_path, seed, show_keys):
         and not set(NOT_FROM_THE_L_FIELD) & set(dict(wizesniff.decode(each.data, FRAMES_KEYS).problems))
     ]
     capture = write_capture(tmp_path / "c.pcapng", heard_variously(rng, heard))
-    frames = list(wizesniff.read(capture, FRAMES_KEYS, show_keys=show_keys))
-    fields = [
-        each
-        for each in wize_fields().values()
-        if not each.name.startswith(("radio.heard_by", "app.readings", "meter"))
-    ]
+    frames = list(wizesniff.read(capture, FRAMES_KEYS, show_keys=show_keys, dictionary=dictionary))
+    fields = [each for each in wize_fields().values() if not each.name.startswith("radio.heard_by")]
+    fields += [Field("app.fields.VOLUME", "real"), Field("app.fields.Label_no_", "text")]
+    fields += [Field("app.fields.SESSION", "text"), Field("app.units.VOLUME", "text")]
     maker = Expressions(rng, fields, frames, "wize.")
     expressions = [f"wize.{each.name}" for each in fields]
     expressions += [maker.test(each) for each in fields for _ in range(12 if maker.seen[each.name] else 1)]
     expressions += [maker.expression() for _ in range(300)]
-    telling = assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys)
+    telling = assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys, dictionary=dictionary)
     assert telling > len(expressions) / 2
 
 

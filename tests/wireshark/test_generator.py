@@ -1,3 +1,4 @@
+import random
 import subprocess
 from pathlib import Path
 
@@ -8,6 +9,9 @@ from dissectors.fields import BytesField, IntField, RecordField
 from dissectors.layer import Layer
 from tests.support import BENCH, BENCH_KEYS, FRAMES_KEYS, ROOT, program
 from tests.wireshark.harness import bench_frames, mutations
+from tests.wireshark.meters import telegrams
+from tests.wireshark.vendor import DICTIONARY, described_frames
+from wizesniff.core.events import RawFrame
 from wizesniff.wireshark import generate
 from wizesniff.wireshark.layouts import Layouts, reconcile
 from wizesniff.wireshark.plugin import LUA_FOLDER, PLUGIN
@@ -45,8 +49,9 @@ def test_one_filter_name_cannot_have_two_types():
 
 def decoded_by(lua, frames, keys, folder):
     """The rows of the visits in order, and of the visits from last to first."""
+    (folder / "vendor.csv").write_text(DICTIONARY)
     (folder / "tables.lua").write_text(generate.tables_module())
-    command = [program(lua), Path(__file__).with_name("decode.lua"), folder, LUA_FOLDER / "src", keys]
+    command = [program(lua), Path(__file__).with_name("decode.lua"), folder, LUA_FOLDER / "src", keys, folder / "vendor.csv"]
     lines = "".join(frame.data.hex() + "\n" for frame in frames)
     result = subprocess.run(command, input=lines, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
@@ -68,7 +73,7 @@ def test_the_order_of_later_visits_changes_nothing(lua, tmp_path):
 
 def test_lua_5_4_gives_what_5_2_gives(tmp_path):
     """Wireshark 4.4 has the later one, where a number may print as 2.0."""
-    frames = list(mutations(5, 400))
+    frames = [*mutations(5, 400), *telegrams(random.Random(5), 400), *map(RawFrame, described_frames(random.Random(5), 200))]
     assert decoded_by("lua5.4", frames, FRAMES_KEYS, tmp_path) == decoded_by(
         "lua5.2", frames, FRAMES_KEYS, tmp_path
     )

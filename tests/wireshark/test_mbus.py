@@ -8,7 +8,7 @@ import wizesniff
 from tests.support import FRAMES_KEYS
 from tests.wireshark.harness import VECTOR_FRAMES, columns, write_capture, write_pcap
 from tests.wireshark.meters import (
-    COMMON_RECORDS,
+    COMMON_TELEGRAMS,
     LINK,
     in_format_a,
     in_format_b,
@@ -25,12 +25,10 @@ USER0 = 147
 
 
 def test_the_common_records_are_all_read(tmp_path):
-    data = b"\x7a\1\0\0\0" + COMMON_RECORDS
-    frames = [in_format_a(LINK + data), in_format_b(LINK + data), wired(data), over_wize(data)]
-    capture = write_capture(tmp_path / "c.pcapng", frames)
+    capture = write_capture(tmp_path / "c.pcapng", COMMON_TELEGRAMS)
     rows = columns(capture, "wize.app.readings.value", "wize.expert.mbus_records", keyring=FRAMES_KEYS)
-    assert rows == [("12345.678|123.456|0|-11.2|2|10000000|0.001|1000|0.1|20.5", "")] * 4
-    assert [len(frame.app["readings"]) for frame in assert_same_fields(capture, FRAMES_KEYS)] == [16] * 4
+    assert rows == [("12345.678|123.456|0|-11.2|2|10000000|1.5|0.001|1000|0.1|20.5", "")] * 4
+    assert [len(frame.app["readings"]) for frame in assert_same_fields(capture, FRAMES_KEYS)] == [17] * 4
     assert_same_words(capture, FRAMES_KEYS)
 
 

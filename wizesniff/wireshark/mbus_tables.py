@@ -18,9 +18,8 @@ _COMMON_EXTENSIONS = (0x3A, 0x3B, 0x3C, *range(0x70, 0x78), 0x7D, 0x7E, 0x7F)
 
 def mbus_tables() -> Table:
     units = {code: _unit(code) for code in (*range(0x7B), 0x7F)}
-    units |= {
-        code: {"quantity": _first(bytes.fromhex(record))["quantity"]} for code, record in _DATES.items()
-    }
+    for code, record in _DATES.items():
+        units[code] = {"quantity": _first(bytes.fromhex(record))["quantity"], "is_date": True}
     units |= {table << 8 | code: _unit(table, code) for table in _SECOND_TABLES for code in range(_EXTENDED)}
     volume = _first(bytes([_ONE_BYTE, _VOLUME, 1]))["quantity"]
     extensions = {code: unit for code in _COMMON_EXTENSIONS if (unit := _unit(_VOLUME | _EXTENDED, code))}
@@ -55,5 +54,7 @@ def _unit(*codes: int) -> Table | None:
     if not isinstance(reading.get("value"), int | float) or reading["quantity"] == reading["function"]:
         return None
     power = round(math.log10(reading["value"]))
-    is_decimal = reading["value"] == float(f"1e{power}")
-    return {"quantity": reading["quantity"], "unit": reading["unit"], "power": power} if is_decimal else None
+    if reading["value"] != float(f"1e{power}"):
+        return None
+    is_unsigned = _first(bytes([_ONE_BYTE, *codes, 0xFF]))["value"] > 0
+    return {"quantity": reading["quantity"], "unit": reading["unit"], "power": power, "is_unsigned": is_unsigned or None}

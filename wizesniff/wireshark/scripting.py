@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from wizesniff.core.errors import WizesniffError, file_error, import_extra
+from wizesniff.core.spreadsheet import read_text
 from wizesniff.decoding.vendors.dictionary import load_dictionary
+from wizesniff.decoding.vendors.openwize import is_xml
 from wizesniff.security.keyring import KeyRing
 from wizesniff.wireshark import tshark
 from wizesniff.wireshark.folders import user_folders
@@ -66,6 +68,8 @@ def _check_files(path: FilePath, keys: FilePath | None, dictionary: FilePath | N
         raise WizesniffError("tshark reads the key ring itself; pass the path of its file")
     if keys:
         KeyRing.load(keys)
+    if dictionary and (not isinstance(dictionary, str | PathLike) or is_xml(read_text(dictionary, "dictionary"))):
+        raise WizesniffError("tshark reads one dictionary, in CSV; make it with: wizesniff dictionary FILE... > FILE.csv")
     load_dictionary(dictionary)
     installed = user_folders().plugin
     if installed.is_file() and installed.read_bytes() != PLUGIN.read_bytes():
