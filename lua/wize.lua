@@ -1121,7 +1121,7 @@ return {
         { "app.error_param_meaning", "Concerning", "STRING" },
         { "app.parameters.name", "Name", "STRING" },
         { "app.parameters.value", "Value", "STRING" },
-        { "app.fields", "Field", "NONE" },
+        { "app.fields", "Fields", "NONE" },
         { "app.readings", "Reading", "NONE" },
         { "app.readings.quantity", "Quantity", "STRING" },
         { "app.readings.value", "Value", "DOUBLE" },
@@ -1288,8 +1288,8 @@ return {
             [105] = { quantity = "Pressure", unit = "bar", power = -2 },
             [106] = { quantity = "Pressure", unit = "bar", power = -1 },
             [107] = { quantity = "Pressure", unit = "bar", power = 0 },
-            [108] = { quantity = "Time point (date)" },
-            [109] = { quantity = "Time point (date and time)" },
+            [108] = { quantity = "Time point (date)", is_date = true },
+            [109] = { quantity = "Time point (date and time)", is_date = true },
             [110] = { quantity = "Dimensionless HCA", power = 0 },
             [112] = { quantity = "Averaging duration", unit = "s", power = 0 },
             [113] = { quantity = "Averaging duration", unit = "min", power = 0 },
@@ -1299,9 +1299,9 @@ return {
             [117] = { quantity = "Actuality duration", unit = "min", power = 0 },
             [118] = { quantity = "Actuality duration", unit = "h", power = 0 },
             [119] = { quantity = "Actuality duration", unit = "d", power = 0 },
-            [120] = { quantity = "Fabrication number", power = 0 },
-            [121] = { quantity = "Enhanced identification", power = 0 },
-            [122] = { quantity = "Address", power = 0 },
+            [120] = { quantity = "Fabrication number", power = 0, is_unsigned = true },
+            [121] = { quantity = "Enhanced identification", power = 0, is_unsigned = true },
+            [122] = { quantity = "Address", power = 0, is_unsigned = true },
             [127] = { quantity = "Manufacturer specific", power = 0 },
             [64256] = { quantity = "Energy", unit = "W.h", power = 5 },
             [64257] = { quantity = "Energy", unit = "W.h", power = 6 },
@@ -1435,26 +1435,26 @@ return {
             [64773] = { quantity = "Debit", unit = "$ (local)", power = -2 },
             [64774] = { quantity = "Debit", unit = "$ (local)", power = -1 },
             [64775] = { quantity = "Debit", unit = "$ (local)", power = 0 },
-            [64776] = { quantity = "Unique message identification or access number", power = 0 },
-            [64777] = { quantity = "Device type", power = 0 },
-            [64778] = { quantity = "Manufacturer", power = 0 },
-            [64779] = { quantity = "Parameter set identification", power = 0 },
-            [64780] = { quantity = "Model or version", power = 0 },
-            [64781] = { quantity = "Hardware version", power = 0 },
-            [64782] = { quantity = "Metrology firmware version", power = 0 },
-            [64783] = { quantity = "Other software version", power = 0 },
-            [64784] = { quantity = "Customer location", power = 0 },
-            [64785] = { quantity = "Customer", power = 0 },
-            [64786] = { quantity = "Access code user", power = 0 },
-            [64787] = { quantity = "Access code operator", power = 0 },
-            [64788] = { quantity = "Access code system operator", power = 0 },
-            [64789] = { quantity = "Access code developer", power = 0 },
-            [64790] = { quantity = "Password", power = 0 },
-            [64791] = { quantity = "Error flags", power = 0 },
-            [64792] = { quantity = "Error mask", power = 0 },
-            [64793] = { quantity = "Security key", power = 0 },
-            [64794] = { quantity = "Digital output, Binary", power = 0 },
-            [64795] = { quantity = "Digital input, Binary", power = 0 },
+            [64776] = { quantity = "Unique message identification or access number", power = 0, is_unsigned = true },
+            [64777] = { quantity = "Device type", power = 0, is_unsigned = true },
+            [64778] = { quantity = "Manufacturer", power = 0, is_unsigned = true },
+            [64779] = { quantity = "Parameter set identification", power = 0, is_unsigned = true },
+            [64780] = { quantity = "Model or version", power = 0, is_unsigned = true },
+            [64781] = { quantity = "Hardware version", power = 0, is_unsigned = true },
+            [64782] = { quantity = "Metrology firmware version", power = 0, is_unsigned = true },
+            [64783] = { quantity = "Other software version", power = 0, is_unsigned = true },
+            [64784] = { quantity = "Customer location", power = 0, is_unsigned = true },
+            [64785] = { quantity = "Customer", power = 0, is_unsigned = true },
+            [64786] = { quantity = "Access code user", power = 0, is_unsigned = true },
+            [64787] = { quantity = "Access code operator", power = 0, is_unsigned = true },
+            [64788] = { quantity = "Access code system operator", power = 0, is_unsigned = true },
+            [64789] = { quantity = "Access code developer", power = 0, is_unsigned = true },
+            [64790] = { quantity = "Password", power = 0, is_unsigned = true },
+            [64791] = { quantity = "Error flags", power = 0, is_unsigned = true },
+            [64792] = { quantity = "Error mask", power = 0, is_unsigned = true },
+            [64793] = { quantity = "Security key", power = 0, is_unsigned = true },
+            [64794] = { quantity = "Digital output, Binary", power = 0, is_unsigned = true },
+            [64795] = { quantity = "Digital input, Binary", power = 0, is_unsigned = true },
             [64796] = { quantity = "Baud rate", unit = "Symbols\226\129\187\194\185", power = 0 },
             [64797] = { quantity = "Response delay time", unit = "BitTime", power = 0 },
             [64798] = { quantity = "Retry", power = 0 },
@@ -1593,20 +1593,40 @@ return {
     KEY_COMMANDS = { [40] = true, [48] = true },
     KEY_MESSAGES = { "CommandWriteKey", "CommandWriteKeyShort", "CommandAnnDownload" },
     TELLING_FIELDS = { channel = true, key_id = true, modulation = true },
-    RIGHTS = {
+    TRUST = {
         offers_key = {
             ["absent bad ok clear"] = true, ["absent bad ok kchg"] = true, ["absent bad ok kenc"] = true,
             ["absent no_key no_key clear"] = true, ["absent no_key no_key kchg"] = true,
-            ["absent no_key no_key kenc"] = true, ["absent no_key ok clear"] = true,
-            ["absent no_key ok kchg"] = true, ["absent no_key ok kenc"] = true, ["absent ok ok clear"] = true,
-            ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true, ["bad bad ok clear"] = true,
-            ["bad bad ok kchg"] = true, ["bad bad ok kenc"] = true, ["bad no_key ok clear"] = true,
-            ["bad no_key ok kchg"] = true, ["bad no_key ok kenc"] = true, ["bad ok ok clear"] = true,
-            ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true, ["ok bad ok clear"] = true,
-            ["ok bad ok kchg"] = true, ["ok bad ok kenc"] = true, ["ok no_key no_key clear"] = true,
-            ["ok no_key no_key kchg"] = true, ["ok no_key no_key kenc"] = true, ["ok no_key ok clear"] = true,
-            ["ok no_key ok kchg"] = true, ["ok no_key ok kenc"] = true, ["ok ok ok clear"] = true,
-            ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
+            ["absent no_key no_key kenc"] = true, ["absent no_key none clear"] = true,
+            ["absent no_key none kchg"] = true, ["absent no_key none kenc"] = true,
+            ["absent no_key ok clear"] = true, ["absent no_key ok kchg"] = true, ["absent no_key ok kenc"] = true,
+            ["absent ok ok clear"] = true, ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true,
+            ["bad bad ok clear"] = true, ["bad bad ok kchg"] = true, ["bad bad ok kenc"] = true,
+            ["bad no_key ok clear"] = true, ["bad no_key ok kchg"] = true, ["bad no_key ok kenc"] = true,
+            ["bad ok ok clear"] = true, ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true,
+            ["ok bad ok clear"] = true, ["ok bad ok kchg"] = true, ["ok bad ok kenc"] = true,
+            ["ok no_key no_key clear"] = true, ["ok no_key no_key kchg"] = true, ["ok no_key no_key kenc"] = true,
+            ["ok no_key none clear"] = true, ["ok no_key none kchg"] = true, ["ok no_key none kenc"] = true,
+            ["ok no_key ok clear"] = true, ["ok no_key ok kchg"] = true, ["ok no_key ok kenc"] = true,
+            ["ok ok ok clear"] = true, ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
+        },
+        is_damaged = {
+            ["absent bad bad clear"] = true, ["absent bad bad kchg"] = true, ["absent bad bad kenc"] = true,
+            ["absent bad no_key clear"] = true, ["absent bad no_key kchg"] = true, ["absent bad no_key kenc"] = true,
+            ["absent bad none clear"] = true, ["absent bad none kchg"] = true, ["absent bad none kenc"] = true,
+            ["absent no_key bad clear"] = true, ["absent no_key bad kchg"] = true, ["absent no_key bad kenc"] = true,
+            ["bad bad bad clear"] = true, ["bad bad bad kchg"] = true, ["bad bad bad kenc"] = true,
+            ["bad bad no_key clear"] = true, ["bad bad no_key kchg"] = true, ["bad bad no_key kenc"] = true,
+            ["bad bad none clear"] = true, ["bad bad none kchg"] = true, ["bad bad none kenc"] = true,
+            ["bad bad ok clear"] = true, ["bad bad ok kchg"] = true, ["bad bad ok kenc"] = true,
+            ["bad no_key bad clear"] = true, ["bad no_key bad kchg"] = true, ["bad no_key bad kenc"] = true,
+            ["bad no_key no_key clear"] = true, ["bad no_key no_key kchg"] = true, ["bad no_key no_key kenc"] = true,
+            ["bad no_key none clear"] = true, ["bad no_key none kchg"] = true, ["bad no_key none kenc"] = true,
+            ["bad no_key ok clear"] = true, ["bad no_key ok kchg"] = true, ["bad no_key ok kenc"] = true,
+            ["bad ok bad clear"] = true, ["bad ok bad kchg"] = true, ["bad ok bad kenc"] = true,
+            ["bad ok no_key clear"] = true, ["bad ok no_key kchg"] = true, ["bad ok no_key kenc"] = true,
+            ["bad ok none clear"] = true, ["bad ok none kchg"] = true, ["bad ok none kenc"] = true,
+            ["bad ok ok clear"] = true, ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true,
         },
         teaches_key = {
             ["absent bad ok kchg"] = true, ["absent no_key ok kchg"] = true, ["absent ok ok kchg"] = true,
@@ -1622,33 +1642,40 @@ return {
         header_verifies = {
             ["absent ok bad clear"] = true, ["absent ok bad kchg"] = true, ["absent ok bad kenc"] = true,
             ["absent ok no_key clear"] = true, ["absent ok no_key kchg"] = true, ["absent ok no_key kenc"] = true,
+            ["absent ok none clear"] = true, ["absent ok none kchg"] = true, ["absent ok none kenc"] = true,
             ["absent ok ok clear"] = true, ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true,
             ["bad ok bad clear"] = true, ["bad ok bad kchg"] = true, ["bad ok bad kenc"] = true,
             ["bad ok no_key clear"] = true, ["bad ok no_key kchg"] = true, ["bad ok no_key kenc"] = true,
+            ["bad ok none clear"] = true, ["bad ok none kchg"] = true, ["bad ok none kenc"] = true,
             ["bad ok ok clear"] = true, ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true,
             ["ok ok bad clear"] = true, ["ok ok bad kchg"] = true, ["ok ok bad kenc"] = true,
             ["ok ok no_key clear"] = true, ["ok ok no_key kchg"] = true, ["ok ok no_key kenc"] = true,
+            ["ok ok none clear"] = true, ["ok ok none kchg"] = true, ["ok ok none kenc"] = true,
             ["ok ok ok clear"] = true, ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
         },
         network_id_is_sound = {
             ["absent ok bad clear"] = true, ["absent ok bad kchg"] = true, ["absent ok bad kenc"] = true,
             ["absent ok no_key clear"] = true, ["absent ok no_key kchg"] = true, ["absent ok no_key kenc"] = true,
+            ["absent ok none clear"] = true, ["absent ok none kchg"] = true, ["absent ok none kenc"] = true,
             ["absent ok ok clear"] = true, ["absent ok ok kchg"] = true, ["absent ok ok kenc"] = true,
             ["bad ok bad clear"] = true, ["bad ok bad kchg"] = true, ["bad ok bad kenc"] = true,
             ["bad ok no_key clear"] = true, ["bad ok no_key kchg"] = true, ["bad ok no_key kenc"] = true,
+            ["bad ok none clear"] = true, ["bad ok none kchg"] = true, ["bad ok none kenc"] = true,
             ["bad ok ok clear"] = true, ["bad ok ok kchg"] = true, ["bad ok ok kenc"] = true,
             ["ok no_key bad clear"] = true, ["ok no_key bad kchg"] = true, ["ok no_key bad kenc"] = true,
             ["ok no_key no_key clear"] = true, ["ok no_key no_key kchg"] = true, ["ok no_key no_key kenc"] = true,
+            ["ok no_key none clear"] = true, ["ok no_key none kchg"] = true, ["ok no_key none kenc"] = true,
             ["ok no_key ok clear"] = true, ["ok no_key ok kchg"] = true, ["ok no_key ok kenc"] = true,
             ["ok ok bad clear"] = true, ["ok ok bad kchg"] = true, ["ok ok bad kenc"] = true,
             ["ok ok no_key clear"] = true, ["ok ok no_key kchg"] = true, ["ok ok no_key kenc"] = true,
+            ["ok ok none clear"] = true, ["ok ok none kchg"] = true, ["ok ok none kenc"] = true,
             ["ok ok ok clear"] = true, ["ok ok ok kchg"] = true, ["ok ok ok kenc"] = true,
         },
     },
     STANDINGS = { SENT = 0, ACCEPTED = 1, PROVEN = 2 },
     KEY_MESSAGE_SIZES = { [19] = true, [35] = true, [42] = true },
     LONGEST_KEY_MESSAGE = 42, MAX_TABLE_BYTES = 67108864, MAX_KEYS_PER_ID = 64, MAX_LEARNED_PER_ID = 16,
-    MAX_VALUE_SIZE = 200, MAX_INTEGER_SIZE = 4, ANY = "*",
+    MAX_VALUE_SIZE = 200, MAX_INTEGER_SIZE = 8, ANY = "*",
     KEY_KINDS = {
         kchg = true, kenc1 = true, kenc10 = true, kenc11 = true, kenc12 = true, kenc13 = true, kenc14 = true,
         kenc2 = true, kenc3 = true, kenc4 = true, kenc5 = true, kenc6 = true, kenc7 = true, kenc8 = true,
@@ -1657,10 +1684,15 @@ return {
     NUMBERED_KINDS = { kmac = { "network id", 255 }, klog = { "download id", 16777215 } },
     FIRST_VENDOR_ID = 96,
     VENDOR_TYPES = {
-        uint = { name = "uint", label = "", kind = "int", type = "UINT8" },
-        int = { name = "int", label = "", kind = "int", type = "INT8", signed = true },
+        uint = { name = "number", label = "", kind = "number", type = "DOUBLE" },
+        int = { name = "number", label = "", kind = "number", type = "DOUBLE", signed = true },
+        uint_le = { name = "number", label = "", kind = "number", type = "DOUBLE", order = "little" },
+        int_le = { name = "number", label = "", kind = "number", type = "DOUBLE", signed = true, order = "little" },
+        bcd = { name = "number", label = "", kind = "number", type = "DOUBLE", bcd = true },
+        bcd_le = { name = "number", label = "", kind = "number", type = "DOUBLE", bcd = true, order = "little" },
         bytes = { name = "bytes", label = "", kind = "bytes", type = "BYTES" },
         text = { name = "text", label = "", kind = "ascii", type = "STRING" },
+        key = { name = "key", label = "", kind = "secret", type = "STRING" },
         time = { name = "time", label = "", kind = "time", size = 4, type = "STRING" },
         version = { name = "version", label = "", kind = "version", size = 2, type = "STRING" },
         rssi = { name = "rssi", label = "", kind = "rssi", size = 1, type = "DOUBLE", unit = "dBm" },
@@ -1673,7 +1705,7 @@ return {
             allowed = { { 0, 2 } },
         },
     },
-    VENDOR_TYPE_NAMES = "uint, int, bytes, text, time, version, rssi, channel, modulation",
+    VENDOR_TYPE_NAMES = "uint, int, uint_le, int_le, bcd, bcd_le, bytes, text, key, time, version, rssi, channel, modulation",
     CP1252 = {
         [128] = 8364, [129] = 65533, [130] = 8218, [131] = 402, [132] = 8222, [133] = 8230, [134] = 8224,
         [135] = 8225, [136] = 710, [137] = 8240, [138] = 352, [139] = 8249, [140] = 338, [141] = 65533, [142] = 381,
@@ -2182,6 +2214,11 @@ return {
         },
         parameter_cut = { text = "the value of {name} is cut short", group = "MALFORMED", severity = "ERROR" },
         parameter_range = { text = "{name} is out of its range", group = "PROTOCOL", severity = "WARN" },
+        data_length = {
+            text = "the dictionary describes {expected} byte(s) of DATA, but it has {size}",
+            group = "MALFORMED", severity = "ERROR",
+        },
+        not_bcd = { text = "{name} has a digit that is not decimal", group = "PROTOCOL", severity = "WARN" },
         wired_mbus = {
             text = "this is a frame of wired M-Bus, not of a radio; its checksum stands in for the CRC",
             group = "PROTOCOL", severity = "NOTE",
@@ -2682,6 +2719,17 @@ function bytes.integer(data, start, size, signed)
     return value
 end
 
+-- The digits of a big-endian integer of up to 8 bytes, which a number cannot always hold.
+function bytes.decimal(data, signed)
+    local is_negative, high, low = signed and byte(data) > 127, 0, 0
+    for index = 1, #data do
+        -- A negative number is its complement, plus one.
+        low = low * 256 + (is_negative and 255 - byte(data, index) + math.floor(index / #data) or byte(data, index))
+        high, low = high * 256 + math.floor(low / 1e9), low % 1e9
+    end
+    return (is_negative and "-" or "") .. (high > 0 and ("%.0f%09.0f"):format(high, low) or ("%.0f"):format(low))
+end
+
 function bytes.xor(data, mask)
     local result = {}
     for index = 1, #data do
@@ -2800,15 +2848,145 @@ local function read_mbus(frame)
     end
 end
 
-function data.read(frame)
+-- `app.fields` lists those that fit, each with its `field`, `value`, `text`, `words`, `start` and `stop`.
+local function read_described(frame, layout, show_keys)
+    local message, items, keys, start = frame.plaintext, {}, {}, 0
+    for _, field in ipairs(layout) do
+        local stop = start + field.size
+        if field.kind == "secret" and start < #message then
+            keys[#keys + 1] = { start, math.min(stop, #message) }
+        end
+        if stop > #message then
+            break
+        end
+        local value, text = field.read(field, message, start, field.size)
+        if field.kind == "secret" and not show_keys then
+            value = bytes.FILL:rep(#value)
+        elseif field.bcd and not text then
+            problem(frame, "not_bcd", { name = field.name })
+        end
+        text = text or tostring(value)
+        local words = field.unit and text .. " " .. field.unit or text
+        items[#items + 1] = { field = field, value = value, text = text, words = words, start = start, stop = stop }
+        start = stop
+    end
+    if layout.size ~= #message then
+        problem(frame, "data_length", { expected = layout.size, size = #message })
+    end
+    frame.app.fields, frame.plaintext_keys = items, keys[1] and keys
+    for _, span in ipairs(show_keys and {} or keys) do
+        frame.app.data = bytes.masked(frame.app.data, { { 2 * span[1], 2 * span[2] } })
+    end
+end
+
+function data.read(frame, session)
+    local app_id = frame.pres.app_id
     frame.app_layer = tables.LAYERS.Data
-    frame.app = { data = bytes.hex(frame.plaintext), application = tables.APPLICATIONS[frame.pres.app_id] }
-    if frame.plaintext ~= "" and frame.pres.app_id == tables.MBUS_APP_ID then
+    frame.app = { data = bytes.hex(frame.plaintext), application = tables.APPLICATIONS[app_id] }
+    if session.dictionary.layouts[app_id] then
+        read_described(frame, session.dictionary.layouts[app_id], session.show_keys)
+    elseif frame.plaintext ~= "" and app_id == tables.MBUS_APP_ID then
         read_mbus(frame)
     end
 end
 
 return data
+end
+
+function modules.data_tree()
+-- Shows what DATA and other meters' telegrams hold: M-Bus readings, and the fields of a dictionary.
+local fields = require("fields")
+
+local data_tree = {}
+
+local range, add_generated = fields.range, fields.add_generated
+local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
+
+local registry, F, MORE_RECORDS
+-- By the name in a filter: the `type` of its values in Lua, and its fields `value` and `unit`.
+local declared = {}
+
+-- `known` has the registry's fields by name.
+function data_tree.declare(wize_registry, known)
+    registry, F = wize_registry, known
+    MORE_RECORDS =
+        registry:expert("mbus_records", "These bytes may hold more readings; try wizesniff read", "UNDECODED", "NOTE")
+end
+
+local function filter_name(field)
+    return (field.name:gsub("[ .]", "_"))
+end
+
+function data_tree.declare_fields(dictionary)
+    for _, layout in fields.sorted(dictionary.layouts) do
+        for _, field in ipairs(layout) do
+            local name, is_number = filter_name(field), field.type ~= "STRING" and field.type ~= "BYTES"
+            declared[name] = declared[name] or {
+                type = is_number and "number" or "string",
+                value = registry:field("app.fields." .. name, field.name, is_number and "DOUBLE" or "STRING"),
+                unit = registry:field("app.units." .. name, "Unit", "STRING"),
+            }
+        end
+    end
+end
+
+local function add_fields(parent, items, source, size)
+    local node = parent:add(F["app.fields"], range(source, 0, size))
+    for _, item in ipairs(items) do
+        local field, place = item.field, range(source, item.start, item.stop)
+        local own = declared[filter_name(field)]
+        local row = own and own.type == type(item.value) and node:add(own.value, place, item.value)
+            or node:add(F.field, place, field.name .. "=" .. item.text)
+        row:set_text(field.name .. ": " .. item.words .. (field.label ~= "" and " (" .. field.label .. ")" or ""))
+        if own and field.unit then
+            fields.add_hidden(row, own.unit, field.unit)
+        end
+    end
+end
+
+local function add_readings(node, readings, source, size)
+    for _, reading in ipairs(readings) do
+        local place, value = range(source, reading.start, reading.stop), reading.value or nil
+        local item = node:add(F["app.readings"], place):set_text(reading.words)
+        fields.add_wanted(item, F["app.readings.quantity"], place, reading.quantity)
+        local value_name = type(value) == "number" and "app.readings.value" or "app.readings.text"
+        fields.add_wanted(item, F[value_name], place, value)
+        for _, name in ipairs(READING_DETAILS) do
+            fields.add_wanted(item, F["app.readings." .. name], place, reading[name])
+        end
+    end
+    if readings.left_at and readings.left_at < size then
+        local item = node:add(F.undecoded, range(source, readings.left_at, size))
+        if not readings.is_cut then
+            item:add_proto_expert_info(MORE_RECORDS)
+        end
+    end
+end
+
+-- Below the node of an `app` that was read from the first `size` bytes of `source`.
+function data_tree.add_contents(node, app, source, size)
+    add_generated(node, F["app.enciphered"], app.enciphered)
+    add_generated(node, F["app.security"], app.security)
+    if app.readings then
+        add_readings(node, app.readings, source, size)
+    elseif app.fields then
+        add_fields(node, app.fields, source, size)
+    end
+end
+
+function data_tree.add_telegram(root, frame, source)
+    local whole = range(source, 0, #frame.telegram)
+    if frame.meter then
+        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
+        add_generated(node, F["meter.id"], frame.meter.id)
+        add_generated(node, F["meter.medium"], frame.meter.medium)
+    end
+    if frame.app then
+        data_tree.add_contents(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
+    end
+end
+
+return data_tree
 end
 
 function modules.decoder()
@@ -2969,9 +3147,8 @@ local function read_exchange(frame, body, layer, session)
         messages.read(frame, flow, session)
     end
     if in_clear and frame.plaintext_keys then
-        frame.raw_keys = {}
-        for index, span in ipairs(frame.plaintext_keys) do
-            frame.raw_keys[index] = { start + span[1], start + span[2] }
+        for _, span in ipairs(frame.plaintext_keys) do
+            exposure.mask_raw(frame, start + span[1], start + span[2])
         end
     end
 end
@@ -3029,8 +3206,8 @@ local function read_link(frame, session)
 end
 
 -- What the frames of one capture share.
-function decoder.session(ring, dictionary)
-    return { ring = ring, dictionary = dictionary, open_reads = {}, last_ids = {}, offers = {} }
+function decoder.session(ring, dictionary, show_keys)
+    return { ring = ring, dictionary = dictionary, show_keys = show_keys, open_reads = {}, last_ids = {}, offers = {} }
 end
 
 -- `crc_absent` is nil where nothing is known of the source.
@@ -3048,6 +3225,9 @@ function decoder.decode(session, data, crc_absent, number, first_visit)
     else
         read_link(frame, session)
     end
+    if session.dictionary.has_keys and frame.kind ~= "download" then
+        exposure.withhold_vendor_keys(frame)
+    end
     return frame
 end
 
@@ -3055,27 +3235,100 @@ return decoder
 end
 
 function modules.dictionary()
--- The CSV file that names and types the vendors' parameters, as wizesniff/vendors/dictionary.py reads it.
+-- The CSV file that names and types the vendors' parameters and the fields of their DATA.
 local tables = require("tables")
-local layout = require("layout")
+local rows = require("dictionary_rows")
 local spreadsheet = require("spreadsheet")
-local text = require("text")
 
 local dictionary = {}
 
 local refuse = spreadsheet.refuse
 
-local function parse_id(cell)
+local ADVICE = {
+    header = "app,id,name,size,type,scale,unit,meaning",
+    xml = "it is XML, which Wireshark cannot read; convert it with: wizesniff dictionary FILE.xml > FILE.csv",
+}
+
+-- Fields by parameter id, and `layouts` by application. `key_ids` are the parameters that are keys.
+function dictionary.empty()
+    return setmetatable({ layouts = {}, key_ids = {}, has_keys = false }, { __index = tables.PARAMETERS })
+end
+
+-- A file with one bad row gives the LAN parameters alone, and the reason.
+function dictionary.load(path)
+    local known = dictionary.empty()
+    local function take(size, name, app, id, type_name, scale, unit, meaning)
+        if size .. name .. id .. type_name .. unit .. meaning == "" then
+            return
+        end
+        local is_data = app ~= "" and id == ""
+        local number = is_data and rows.app_id(app) or rows.parameter_id(id)
+        local field = rows.field(name, size, type_name, scale, unit, meaning)
+        known.has_keys = known.has_keys or field.kind == "secret"
+        if is_data then
+            local layout = known.layouts[number] or { size = 0, by_name = {} }
+            if layout.by_name[name] then
+                refuse("this app has two fields of one name; rename one")
+            end
+            layout[#layout + 1], layout.by_name[name], layout.size = field, field, layout.size + field.size
+            known.layouts[number] = layout
+        elseif known[number] then
+            refuse("parameter 0x%02X is defined twice; keep one row", number)
+        else
+            known[number], known.key_ids[number] = field, field.kind == "secret" or nil
+        end
+    end
+    local optional = { "app", "id", "type", "scale", "unit", "meaning" }
+    local failure = spreadsheet.read(path, { "size", "name" }, optional, take, ADVICE)
+    return failure and dictionary.empty() or known, failure
+end
+
+-- Whether the id of a parameter that is a key stands among the bytes from `start` on.
+function dictionary.has_key_id(known, data, start)
+    for id in pairs(known.key_ids) do
+        if data:find(string.char(id), start + 1, true) then
+            return true
+        end
+    end
+    return false
+end
+
+return dictionary
+end
+
+function modules.dictionary_rows()
+-- Checks the cells of a dictionary's row and makes its field, as wizesniff/decoding/vendors/entries.py does.
+local tables = require("tables")
+local layout = require("layout")
+local spreadsheet = require("spreadsheet")
+local text = require("text")
+
+local rows = {}
+
+local refuse = spreadsheet.refuse
+
+local function parse_byte(column, cell, ambiguous)
     cell = cell:lower()
-    if cell:find("^9[6-9]$") then
-        refuse("id %s could be decimal or hex; write 0x%s or 0x%02X", cell, cell, tonumber(cell))
+    if cell:find(ambiguous) then
+        refuse("%s %s could be decimal or hex; write 0x%s or 0x%02X", column, cell, cell, tonumber(cell))
     end
     local hex = cell:match("^0x(%x%x?)$") or cell:match("^%$(%x%x?)$") or cell:match("^(%x%x)h?$")
-    local id = hex and tonumber(hex, 16) or tonumber(cell:match("^%d%d%d$") or "0")
-    if id < tables.FIRST_VENDOR_ID or id > 0xFF then
-        refuse("the id must be a vendor's, from 0x%02X to 0xFF", tables.FIRST_VENDOR_ID)
+    local value = hex and tonumber(hex, 16) or tonumber(cell:match("^%d%d%d$") or "")
+    return value and value <= 0xFF and value
+end
+
+function rows.parameter_id(cell)
+    if cell == "" then
+        refuse("give a parameter's id, or the app whose DATA has this field")
     end
-    return id
+    local id = parse_byte("id", cell, "^9[6-9]$")
+    return id and id >= tables.FIRST_VENDOR_ID and id
+        or refuse("the id must be a vendor's, from 0x%02X to 0xFF", tables.FIRST_VENDOR_ID)
+end
+
+function rows.app_id(cell)
+    return parse_byte("app", ("0"):rep(2 - #cell) .. cell, "^[1-9]%d$")
+        or refuse("the app must be an application id, from 0x00 to 0xFF")
 end
 
 local function parse_size(cell)
@@ -3086,40 +3339,54 @@ local function parse_size(cell)
     return size
 end
 
-local function make_field(name, size, type_name, unit, meaning)
-    local model = tables.VENDOR_TYPES[type_name == "" and "bytes" or type_name]
+-- A numerator and a denominator, or nil.
+local function parse_fraction(cell)
+    if cell:find(("%d"):rep(13)) then
+        return nil
+    elseif cell:find("^%-?%d+/[1-9]%d*$") then
+        return tonumber(cell:match("^[^/]+")) + 0.0, tonumber(cell:match("%d+$")) + 0.0
+    end
+    local digits, power = cell:match("^(.-)e([+-]?0?%d)$")
+    local whole, decimals = (digits or cell):match("^(%-?%d*)%.(%d+)$")
+    whole, decimals = whole or (digits or cell):match("^%-?%d+$"), decimals or ""
+    power = tonumber(power or "0") - #decimals
+    return whole and tonumber(whole .. decimals .. "e" .. math.max(power, 0)), tonumber("1e" .. math.max(-power, 0))
+end
+
+-- In lowest terms.
+local function parse_scale(cell)
+    local numerator, denominator = parse_fraction(cell == "" and "1" or cell:lower():gsub(",", "."))
+    if not numerator or numerator == 0 then
+        refuse("the scale must be a number other than 0, such as 0.001 or 1/256")
+    end
+    local divisor, rest = math.abs(numerator), denominator
+    while rest > 0 do
+        divisor, rest = rest, math.fmod(divisor, rest)
+    end
+    return numerator / divisor, denominator / divisor
+end
+
+function rows.field(name, size, type_name, scale, unit, meaning)
+    if #name > 64 or not name:find("^[A-Za-z0-9_][A-Za-z0-9_ .-]*$") then
+        refuse("a name is 1 to 64 plain letters, digits, spaces and _ . -; rename it")
+    end
+    local field = { name = name, label = text.printable(meaning), size = parse_size(size) }
+    local model = tables.VENDOR_TYPES[type_name == "" and "bytes" or type_name:lower()]
     if not model then
         refuse("the type must be one of %s", tables.VENDOR_TYPE_NAMES)
-    elseif model.size and model.size ~= size then
-        refuse("the type %s has %d byte(s); correct the size or the type", type_name, model.size)
-    end
-    local field = { name = name, label = text.printable(meaning), size = size }
-    if model.kind == "int" and not model.size then
-        if size > tables.MAX_INTEGER_SIZE then
+    elseif model.size and model.size ~= field.size then
+        refuse("the type %s has %d byte(s); correct the size or the type", type_name:lower(), model.size)
+    elseif model.kind == "number" then
+        if field.size > tables.MAX_INTEGER_SIZE then
             refuse("an integer has 1 to %d bytes; use the type bytes", tables.MAX_INTEGER_SIZE)
         end
+        field.numerator, field.denominator = parse_scale(scale)
         field.unit = unit ~= "" and text.printable(unit) or nil
     end
     return layout.prepare_field(setmetatable(field, { __index = model }))
 end
 
--- Fields by parameter id. A file with one bad row gives the LAN parameters alone, and the reason.
-function dictionary.load(path)
-    local fields = setmetatable({}, { __index = tables.PARAMETERS })
-    local function take(id, name, size, type_name, unit, meaning)
-        id = parse_id(id)
-        if fields[id] then
-            refuse("parameter 0x%02X is defined twice; keep one row", id)
-        elseif #name > 64 or not name:find("^[A-Za-z0-9_][A-Za-z0-9_ .-]*$") then
-            refuse("a name is 1 to 64 plain letters, digits, spaces and _ . -; rename it")
-        end
-        fields[id] = make_field(name, parse_size(size), type_name:lower(), unit, meaning)
-    end
-    local failure = spreadsheet.read(path, { "id", "name", "size" }, { "type", "unit", "meaning" }, take)
-    return failure and tables.PARAMETERS or fields, failure
-end
-
-return dictionary
+return rows
 end
 
 function modules.echonet()
@@ -3481,9 +3748,11 @@ end
 function modules.exposure()
 -- Finds keys that lie open in frames too damaged or odd to decode, so that they are masked all the same.
 local tables = require("tables")
+local crc = require("crc")
 local exchange = require("exchange")
 local layout = require("layout")
 local problem = require("problems")
+local trust = require("trust")
 
 local exposure = {}
 
@@ -3514,6 +3783,26 @@ local function has_size_and_one_sign(data)
     return KEY_COMMANDS[data:byte(ID_AT + 1)] or (FLOWS[exchange.c_field(data)] == "COMMAND" and in_clear)
 end
 
+function exposure.mask_raw(frame, start, stop)
+    frame.raw_keys = frame.raw_keys or {}
+    table.insert(frame.raw_keys, { start, stop })
+end
+
+local function note(frame)
+    for _, each in ipairs(frame.problems) do
+        if each.code == "key_withheld" then
+            return
+        end
+    end
+    problem(frame, "key_withheld")
+end
+
+-- It may be cut or shifted, so what we took for hashes and CRC may be key bytes.
+local function give_up(frame)
+    frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
+    frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
+end
+
 -- Withholds the bytes behind what may be the id of WRITEKEY or ANNDOWNLOAD. One header byte may be damaged.
 function exposure.withhold(frame, may_start_anywhere)
     local data, start = frame.raw, nil
@@ -3523,8 +3812,8 @@ function exposure.withhold(frame, may_start_anywhere)
     end
     start = start or has_size_and_one_sign(data) and ID_AT + 1
     if start and start < #data then
-        frame.raw_keys = { { start, math.min(start + LONGEST, #data) } }
-        problem(frame, "key_withheld")
+        exposure.mask_raw(frame, start, math.min(start + LONGEST, #data))
+        note(frame)
     end
 end
 
@@ -3536,11 +3825,41 @@ function exposure.withhold_from_odd_exchange(frame, sent, trusted)
     end
     local open_key = in_clear and frame.raw_keys
     if open_key and not exchange.a_hash_is_ok(frame.checks) and not tables.KEY_MESSAGE_SIZES[#sent] then
-        -- Cut or shifted: what we took for hashes and CRC may be key bytes.
-        frame.kind, frame.message, frame.flow, frame.pres, frame.plaintext = "malformed", nil, nil, nil, nil
-        frame.llc.crc, frame.checks, frame.mended = nil, { crc = frame.checks.crc }, nil
+        give_up(frame)
     elseif data and data ~= "" and (open_key or (not frame.flow and KEY_COMMANDS[data:byte()])) then
         frame.plaintext_keys = { { 1, #data } }
+    end
+end
+
+local function is_wize_but_for_ci(raw)
+    local flow, control = FLOWS[raw:byte(2)], raw:byte(HEADER_SIZE + 1)
+    return flow and not flow:find("^INST") and control and bit.band(control, 0xCF) == 0
+end
+
+local function key_index_is_damaged(raw)
+    local control = string.char(bit.band(raw:byte(HEADER_SIZE + 1), 0xF0))
+    return crc.ends_in_crc(raw:sub(1, HEADER_SIZE) .. control .. raw:sub(HEADER_SIZE + 2))
+end
+
+-- For a dictionary with keys: a damaged id or header would move them, so no byte of the message may show.
+function exposure.withhold_vendor_keys(frame)
+    local raw, has_message = frame.raw, (frame.plaintext or "") ~= ""
+    local is_sound = frame.kind == "exchange" and frame.message and not trust("is_damaged", frame)
+    if is_sound or frame.telegram and not (frame.checks.crc == "bad" and is_wize_but_for_ci(raw)) then
+        return
+    elseif has_message then
+        frame.app, frame.app_layer, frame.plaintext_keys = nil, nil, { { 0, #frame.plaintext } }
+    end
+    if not frame.pres or frame.pres.key_index == tables.IN_CLEAR or key_index_is_damaged(raw) then
+        if #raw > ID_AT_V0 then
+            exposure.mask_raw(frame, ID_AT_V0, #raw)
+            note(frame)
+        end
+        if frame.pres and not exchange.a_hash_is_ok(frame.checks) then
+            give_up(frame)
+        end
+    elseif has_message then
+        note(frame)
     end
 end
 
@@ -3691,6 +4010,13 @@ end
 function fields.add_generated(tree, handle, value)
     if value ~= nil then
         return set_generated(add(tree, handle, value))
+    end
+end
+
+-- Unless the value is nil, or nobody looks.
+function fields.add_wanted(tree, handle, range, value)
+    if value ~= nil and referenced(tree, handle) then
+        add(tree, handle, range, value)
     end
 end
 
@@ -4093,6 +4419,7 @@ end
 
 function modules.kinds()
 -- For each `kind` of field in dissectors/: its value in the record (`read`), and that value in words (`words`).
+-- Where Lua would write the value otherwise than the record does, `read` also gives its text.
 local tables = require("tables")
 local bytes = require("bytes")
 local text = require("text")
@@ -4133,6 +4460,24 @@ define("int", function(field, data, start, size)
     return integer(data, start, size, field.signed)
 end, integer_words)
 
+-- A vendor's. Digits that are not decimal stay hex text.
+define("number", function(field, data, start, size)
+    local wire = data:sub(start + 1, start + size)
+    wire = field.order == "little" and wire:reverse() or wire
+    local digits = field.bcd and bytes.hex(wire) or bytes.decimal(wire, field.signed)
+    if digits:find("%a") then
+        return digits
+    end
+    -- One division gives the nearest number; a product with 0.001 would not. The sum turns -0 into 0.
+    local value = tonumber(digits) * field.numerator / field.denominator + 0.0
+    if field.denominator ~= 1 or math.abs(value) >= 2 ^ 63 then
+        return value, text.real(value)
+    end
+    return value, field.numerator == 1 and digits:gsub("^0+(%d)", "%1") or format("%.0f", value)
+end, function(field, value, written)
+    return written and with_unit(field, written) or value
+end)
+
 define("bits", function(field, data, start)
     return bit.rshift(bit.band(byte(data, start + 1), field.mask), field.shift)
 end, integer_words)
@@ -4155,7 +4500,8 @@ define("serial", function(_, data, start, size)
 end)
 
 define("rssi", function(_, data, start)
-    return byte(data, start + 1) / 2 - 147.5
+    local level = byte(data, start + 1) / 2 - 147.5
+    return level, format("%.1f", level)
 end, function(field, value)
     return with_unit(field, format("%.1f", value))
 end)
@@ -4293,13 +4639,13 @@ local function read_parameter(field, data, start, stop, dictionary)
     local item = read_parameter_id(field, data, start, stop, dictionary)
     local coding = dictionary[item.id]
     if coding and item.stop + coding.size <= stop then
-        item.coding, item.value = coding, coding.read(coding, data, item.stop, coding.size)
-        item.stop, item.value_words = item.stop + coding.size, coding.words(coding, item.value)
+        item.coding, item.value, item.text = coding, coding.read(coding, data, item.stop, coding.size)
+        item.stop, item.value_words = item.stop + coding.size, coding.words(coding, item.value, item.text)
     else
         item.value = bytes.hex(bytes.slice(data, item.stop, stop))
         item.stop, item.value_words = stop, item.value
     end
-    item.words = item.words .. "=" .. item.value_words
+    item.label, item.words = item.words, item.words .. "=" .. item.value_words
     return item
 end
 
@@ -4450,20 +4796,12 @@ function modules.learning()
 local tables = require("tables")
 local bytes = require("bytes")
 local exchange = require("exchange")
+local trust = require("trust")
 
 local learning = {}
 
 local ANY, STANDINGS = tables.ANY, tables.STANDINGS
 local KEY_SIZE = 16
-
--- What wizesniff/security/trust.py allows a frame with these checks.
-local function may(right, frame)
-    local checks = frame.checks
-    local cipher = frame.pres.key_index == tables.IN_CLEAR and "clear"
-        or frame.pres.key_index == tables.KCHG_INDEX and "kchg"
-        or "kenc"
-    return tables.RIGHTS[right][table.concat({ checks.crc, checks.kmac, checks.kenc, cipher }, " ")]
-end
 
 -- Its `id` is nil while the network is in doubt.
 local function offer_of(frame)
@@ -4475,7 +4813,7 @@ local function offer_of(frame)
         offer.kind, offer.key = "kmac", bytes.from_hex(app.key):sub(1, KEY_SIZE)
         offer.id = not network and ANY
             or app.new_index ~= 0 and app.new_index
-            or may("header_verifies", frame) and network
+            or trust("header_verifies", frame) and network
             or nil
     end
     return offer.key and offer
@@ -4484,7 +4822,7 @@ end
 local function learn(frame, ring, offer, standing)
     if not offer.id then
         return ring:learn("unfiled", frame.device, offer.key, standing)
-    elseif offer.kind == "kmac" and frame.checks.kmac == "no_key" and may("network_id_is_sound", frame) then
+    elseif offer.kind == "kmac" and frame.checks.kmac == "no_key" and trust("network_id_is_sound", frame) then
         ring:kmac_is_unknown(frame.pres.network_id)
     end
     ring:learn(offer.kind, offer.id, offer.key, standing)
@@ -4492,10 +4830,10 @@ end
 
 -- Takes every command that was read, as a later one ends the wait for a response.
 function learning.COMMAND(frame, session)
-    if may("offers_key", frame) then
+    if trust("offers_key", frame) then
         local offer = offer_of(frame)
         session.offers[exchange.address(frame.raw)] = offer
-        if offer and may("teaches_key", frame) then
+        if offer and trust("teaches_key", frame) then
             learn(frame, session.ring, offer, STANDINGS.SENT)
         end
     end
@@ -4505,10 +4843,10 @@ function learning.RESPONSE(frame, session)
     local address = exchange.address(frame.raw)
     local offer = session.offers[address]
     local answers = offer and offer.counter == frame.pres.counter and offer.command_id == frame.app.command_id
-    if answers and may("accepts_key", frame) then
+    if answers and trust("accepts_key", frame) then
         session.offers[address] = nil
         if frame.app.error_code == 0 then
-            offer.id = offer.id or may("network_id_is_sound", frame) and (frame.pres.network_id or ANY) or nil
+            offer.id = offer.id or trust("network_id_is_sound", frame) and (frame.pres.network_id or ANY) or nil
             learn(frame, session.ring, offer, STANDINGS.ACCEPTED)
         end
     end
@@ -4730,14 +5068,11 @@ local records = {}
 
 local byte, floor, format = string.byte, math.floor, string.format
 
-local EXTENDED, DATE, DATE_AND_TIME, MANUFACTURER = 0x80, 0x6C, 0x6D, 0x7F
+local EXTENDED, DATE, MANUFACTURER = 0x80, 0x6C, 0x7F
 local REAL, FIRST_BCD, MOST_DIF_EXTENSIONS = 0x5, 0x9, 4
 -- By the size of a date: of type G, F and I.
 local DAY_AT = { [2] = 1, [4] = 3, [6] = 4 }
-local MONTHS = {
-    "January", "February", "March", "April", "May", "June",
-    "July", "August", "September", "October", "November", "December",
-}
+local DAYS_IN_MONTH, EVERY_YEAR = { 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31 }, 127
 
 local function behind_extensions(data, at)
     while (byte(data, at + 1) or 0) >= EXTENDED do
@@ -4790,62 +5125,71 @@ local function unit_of(data, vif, stop)
     return is_known and MBUS.UNITS[code], MBUS.EXTENSIONS[extension], code
 end
 
--- Its value if every part is defined, and else its parts in words.
+-- Each reader gives a value and, if that is a number, its text. The value false stands for one that is invalid.
 local function read_date(wire)
-    local has_time = #wire > 2
     local low, high = byte(wire, DAY_AT[#wire], #wire)
     local day, month, year = low % 32, high % 16, floor(low / 32) + 8 * floor(high / 16)
-    local second, minute, hour = 0, 0, 0
-    if has_time then
-        minute, hour = byte(wire, #wire == 6 and 2 or 1) % 64, byte(wire, #wire == 6 and 3 or 2) % 32
-        second = #wire == 6 and byte(wire) % 64 or 0
+    local is_leap_day = month == 2 and day == 29 and year % 4 == 0 and year ~= 100
+    if year == EVERY_YEAR or day == 0 or (day > (DAYS_IN_MONTH[month] or 0) and not is_leap_day) then
+        return false
     end
-    day = day == 0 and not has_time and "every" or day
-    if MONTHS[month] and year ~= 127 and day ~= "every" and minute ~= 63 and hour ~= 31 then
-        local time = has_time and format("T%02d:%02d:%02d", hour, minute, second % 63) or ""
-        return format("%d-%02d-%02d%s", 2000 + year, month, day, time)
+    local date = format("%d-%02d-%02d", 2000 + year, month, day)
+    if #wire == 2 then
+        return date
     end
-    return nil, format(
-        "day=%s%s month=%s%s year=%s",
-        day,
-        has_time and format(" hour=%s minute=%s", hour == 31 and "every" or hour, minute == 63 and "every" or minute)
-            or "",
-        MONTHS[month] or "invalid",
-        #wire == 6 and " second=" .. (second == 63 and "every" or second) or "",
-        year == 127 and "every" or 2000 + year
-    )
+    local second, minute, hour = byte(#wire == 4 and "\0" .. wire or wire, 1, 3)
+    local is_valid = minute < 128 and second % 64 < 60 and minute % 64 < 60 and hour % 32 < 24
+    return is_valid and format("%sT%02d:%02d:%02d", date, hour % 32, minute % 64, second % 64)
 end
 
--- Nil for digits that are not decimal. A number holds 15 digits, so a longer one stays exact as text.
-local function read_number(coding, wire, power)
-    local whole
-    if coding >= FIRST_BCD then
-        whole = tonumber(bytes.hex(wire:reverse()):gsub("^f", "-"):match("^%-?%d+$") or "")
-    elseif coding ~= REAL then
-        whole = bytes.integer(wire:reverse(), 0, #wire, true)
+-- IEEE 754 in 32 bits, which hold 7 digits.
+local function read_real(wire, power)
+    local bits = bytes.integer(wire:reverse(), 0, 4)
+    local exponent, fraction = floor(bits / 2 ^ 23) % 256, bits % 2 ^ 23
+    if exponent == 255 then
+        return false
     end
-    if not whole or math.abs(whole) >= 2 ^ 53 then
-        return nil
-    elseif whole == 0 then
-        return 0
-    end
-    local digits = ("0"):rep(-power) .. format("%.0f", math.abs(whole)) .. ("0"):rep(power)
-    local point = #digits + math.min(power, 0)
-    local fraction = digits:sub(point + 1):match("^.*[^0]")
-    local decimal = (whole < 0 and "-" or "") .. digits:sub(1, point):match("^0*(%d-%d)$")
-    decimal = fraction and decimal .. "." .. fraction or decimal
-    return #decimal > 16 and decimal or tonumber(decimal)
+    local size = exponent == 0 and fraction * 2 ^ -149 or (2 ^ 23 + fraction) * 2 ^ (exponent - 150)
+    local value = tonumber(format("%s%.6e", bits >= 2 ^ 31 and "-" or "", size * tonumber("1e" .. power)))
+    return value, text.real(value)
 end
 
-local function read_value(reading, coding, code, wire, power)
-    if code == DATE or code == DATE_AND_TIME then
-        if coding ~= MBUS.VARIABLE_SIZE and DAY_AT[#wire] and (code == DATE) == (#wire == 2) then
-            reading.value, reading.value_words = read_date(wire)
+-- `digits` times a power of ten. A number holds 15 digits, so a longer one stays exact as text.
+local function read_decimal(digits, power)
+    local sign, magnitude = digits:match("^(%-?)0*(.*)$")
+    if magnitude == "" then
+        return 0, "0"
+    end
+    magnitude = ("0"):rep(1 - power - #magnitude) .. magnitude .. ("0"):rep(power)
+    local point = #magnitude + math.min(power, 0)
+    local fraction = magnitude:sub(point + 1):match("^.*[^0]")
+    local written = sign .. magnitude:sub(1, point) .. (fraction and "." .. fraction or "")
+    if #written > 16 then
+        return written
+    end
+    return tonumber(written), fraction and text.real(tonumber(written)) or written
+end
+
+-- Nil for what is left to Python.
+local function read_value(coding, code, wire, power)
+    if coding == MBUS.VARIABLE_SIZE then
+        return not MBUS.UNITS[code].is_date and byte(wire) < 0xC0 and wire:sub(2):reverse():match("^[ -~]*$") or nil
+    elseif MBUS.UNITS[code].is_date then
+        if coding ~= REAL and coding < FIRST_BCD and DAY_AT[#wire] and (code == DATE) == (#wire == 2) then
+            return read_date(wire)
         end
-    elseif coding == MBUS.VARIABLE_SIZE then
-        reading.value = byte(wire) < 0xC0 and wire:sub(2):reverse():match("^[ -~]*$") or nil
+    elseif coding == REAL then
+        return read_real(wire, MBUS.UNITS[code].is_unsigned and 0 or power)
+    elseif coding >= FIRST_BCD then
+        local digits = bytes.hex(wire:reverse()):gsub("^f", "-")
+        if digits:find("^%-?%d+$") then
+            return read_decimal(digits, power)
+        end
+    elseif MBUS.UNITS[code].is_unsigned then
+        local digits = bytes.decimal(wire:reverse())
+        return #wire < 8 and tonumber(digits) or digits, digits
     else
-        reading.value = read_number(coding, wire, power)
+        return read_decimal(bytes.decimal(wire:reverse(), true), power)
     end
 end
 
@@ -4873,9 +5217,9 @@ local function read_record(data, start)
     if unit then
         reading.quantity, reading.unit = unit.quantity .. (extension and extension.words or ""), unit.unit
         local power = (unit.power or 0) + (extension and extension.power or 0)
-        read_value(reading, dif % 16, code, data:sub(at + 1, stop), power)
+        reading.value, reading.text = read_value(dif % 16, code, data:sub(at + 1, stop), power)
     end
-    return (reading.value or reading.value_words) and reading or nil
+    return reading.value ~= nil and reading or nil
 end
 
 local function words_of(reading)
@@ -4886,7 +5230,7 @@ local function words_of(reading)
     for _, name in ipairs({ "storage", "tariff", "subunit" }) do
         details[#details + 1] = reading[name] ~= 0 and name .. " " .. reading[name] or nil
     end
-    local value = reading.value_words or type(reading.value) == "number" and text.number(reading.value) or reading.value
+    local value = reading.text or reading.value or "invalid"
     local words = text.trim(reading.quantity .. " " .. value .. " " .. (reading.unit or ""))
     return details[1] and words .. " (" .. table.concat(details, ", ") .. ")" or words
 end
@@ -4918,6 +5262,7 @@ function modules.messages()
 -- Reads application bytes, notes their departures, and masks the keys that they hand over.
 local tables = require("tables")
 local bytes = require("bytes")
+local dictionary = require("dictionary")
 local layout = require("layout")
 local learning = require("learning")
 local problem = require("problems")
@@ -4927,6 +5272,8 @@ local messages = {}
 
 local LAYERS, COMMANDS = tables.LAYERS, tables.COMMANDS
 local OPENWIZE_INSTALL_APP = 0x02
+-- For bytes without a layout among which stands the id of a parameter that is a key.
+local MASKED_FORMS = { [LAYERS.Command] = LAYERS.CommandKeyMisfit, [LAYERS.ResponseMisfit] = LAYERS.ResponseKeyMisfit }
 
 local function layer_of(flow, data)
     for _, name in ipairs(tables.MESSAGES[flow]) do
@@ -4959,7 +5306,22 @@ local function explain_error(app)
     end
 end
 
-local function check_parameters(frame, last_id)
+-- The value of an unknown parameter runs to the end, over any that follow.
+local function mask_if_key(frame, item, session)
+    local known = session.dictionary
+    local may_be_key = known.key_ids[item.id]
+        or not item.name and dictionary.has_key_id(known, frame.plaintext, item.start + 1)
+    if may_be_key and item.value ~= "" then
+        frame.plaintext_keys = frame.plaintext_keys or {}
+        table.insert(frame.plaintext_keys, { item.start + 1, item.stop })
+        if not session.show_keys then
+            item.value = bytes.FILL:rep(#item.value)
+            item.value_words, item.words = item.value, item.label .. "=" .. item.value
+        end
+    end
+end
+
+local function check_parameters(frame, session, last_id)
     for _, item in ipairs(frame.app.parameters) do
         local coding, size = item.coding, item.stop - item.start - 1
         if not item.name then
@@ -4973,7 +5335,10 @@ local function check_parameters(frame, last_id)
             if not layout.within(coding.range, bytes.integer(frame.plaintext, item.start + 1, size, coding.signed)) then
                 problem(frame, "parameter_range", { name = item.name })
             end
+        elseif coding.bcd and not item.text then
+            problem(frame, "not_bcd", { name = item.name })
         end
+        mask_if_key(frame, item, session)
     end
 end
 
@@ -5012,9 +5377,9 @@ local function read_administration(frame, layer, session)
     elseif layer == LAYERS.CommandReadParameters and session.ring.first_visit then
         session.open_reads[frame.device] = { counter = frame.pres.counter, id = data:byte(-1) }
     elseif layer == LAYERS.CommandWriteParameters then
-        check_parameters(frame)
+        check_parameters(frame, session)
     elseif layer == LAYERS.ResponseReadParameters then
-        check_parameters(frame, last_id_asked(frame, session))
+        check_parameters(frame, session, last_id_asked(frame, session))
     end
     for _, field in ipairs(layer.fields) do
         local start, size = layout.place(field, 0, #data)
@@ -5028,6 +5393,9 @@ end
 function messages.read(frame, flow, session)
     local data = frame.plaintext
     local layer = layer_of(flow, data)
+    if MASKED_FORMS[layer] and dictionary.has_key_id(session.dictionary, data, 1) then
+        layer = MASKED_FORMS[layer]
+    end
     frame.message = name_of(flow, data)
     if not layer or (layer.is_fallback and COMMANDS[data:byte()]) then
         problem(frame, "message_length", { size = #data, message = frame.message })
@@ -5232,8 +5600,46 @@ end
 return reed_solomon
 end
 
+function modules.settings()
+-- The paths in the preferences.
+local text = require("text")
+
+local settings = {}
+
+-- Takes a path as a shell would, and as Windows' "Copy as path" gives it.
+function settings.path(setting)
+    local path = text.trim(setting or ""):gsub('^"(.*)"$', "%1"):gsub("^~/", function()
+        return (os.getenv("HOME") or "~") .. "/"
+    end)
+    return path ~= "" and path or nil
+end
+
+-- Wireshark wants every field declared before it reads a preference. So the dictionaries are looked for where it will
+-- find them: on its command line, which only Linux shows, and among the preferences of each profile.
+function settings.dictionaries_at_start()
+    local sources, paths = { "/proc/self/cmdline", Dir.personal_config_path("preferences") }, {}
+    pcall(function()
+        for profile in Dir.open(Dir.personal_config_path("profiles")) do
+            sources[#sources + 1] = Dir.personal_config_path("profiles/" .. profile .. "/preferences")
+        end
+    end)
+    for _, source in ipairs(sources) do
+        local file = io.open(source, "rb")
+        if file then
+            for setting in ("\n" .. (file:read("*a") or "")):gmatch("[\n\0o]wize%.dictionary:([^\n\0]*)") do
+                paths[#paths + 1] = settings.path(setting)
+            end
+            file:close()
+        end
+    end
+    return paths
+end
+
+return settings
+end
+
 function modules.spreadsheet()
--- Reads CSV tables however a spreadsheet or an editor saved them, as wizesniff/spreadsheet.py does.
+-- Reads CSV tables however a spreadsheet or an editor saved them, as wizesniff/core/spreadsheet.py does.
 local tables = require("tables")
 local text = require("text")
 
@@ -5248,7 +5654,7 @@ end
 
 local refuse = spreadsheet.refuse
 
-local function read_text(path)
+local function read_text(path, advice)
     local file, failure = io.open(path, "rb")
     if not file then
         refuse("%s; check the name", failure:match("[^:]*$"):sub(2):lower())
@@ -5268,7 +5674,11 @@ local function read_text(path)
     if data:find("^PK\3\4") or data:find("^\208\207\17\224") then
         refuse("it is a workbook; save it as CSV")
     end
-    return (text.plain_spaces(text.decode(data)):match("^.*[^\26\0]") or ""):gsub("\r\n?", "\n") .. "\n"
+    data = text.plain_spaces(text.decode(data))
+    if advice.xml and (data:find("^%s*<[?!]") or data:find("^%s*<[%w_:]*Param")) then
+        refuse("%s", advice.xml)
+    end
+    return (data:match("^.*[^\26\0]") or ""):gsub("\r\n?", "\n") .. "\n"
 end
 
 -- The cell whose opening quote is at `start`, the line on which it ends, and the place behind it there.
@@ -5333,12 +5743,12 @@ local function as_header(line, required, optional)
     end
 end
 
-local function read_rows(next_line, required, optional, take)
+local function read_rows(next_line, required, optional, take, advice)
     local delimiter, places
     repeat
         local line = next_line()
         if not line then
-            refuse("it has no header row; start it with the line %s", table.concat(required, ","))
+            refuse("it has no header row; start it with the line %s", advice.header or table.concat(required, ","))
         elseif line:lower():find(required[1], 1, true) then
             delimiter, places = as_header(line, required, optional)
         end
@@ -5365,17 +5775,19 @@ local function read_rows(next_line, required, optional, take)
 end
 
 -- Calls `take` with the cells of each row, in the order asked for. Returns what is wrong with the file, if anything.
-function spreadsheet.read(path, required, optional, take)
+-- `advice` may have a `header` row to suggest, and what to say of `xml`.
+function spreadsheet.read(path, required, optional, take, advice)
+    advice = advice or {}
     local number
     local ok, failure = pcall(function()
-        local lines = read_text(path):gmatch("([^\n]*)\n")
+        local lines = read_text(path, advice):gmatch("([^\n]*)\n")
         local count = 0
         read_rows(function()
             local line = lines()
             count = count + 1
             number = line and count or nil
             return line
-        end, required, optional, take)
+        end, required, optional, take, advice)
     end)
     if ok then
         return nil
@@ -5439,6 +5851,12 @@ local function exchange_words(frame)
         return format("%s %d bytes", words, #frame.plaintext)
     elseif app.readings and app.readings[1] then
         return words .. " " .. table.concat(add_readings({}, app.readings, math.huge), ", ")
+    elseif app.fields and app.fields[1] then
+        local parts = {}
+        for index, item in ipairs(app.fields) do
+            parts[index] = text.trim(item.field.name .. "=" .. item.words)
+        end
+        return words .. " " .. table.concat(parts, ", ")
     elseif app.security then
         return words .. " enciphered (" .. app.security .. ")"
     elseif frame.message == "DATA" and #app.data > SHOWN_DATA_DIGITS then
@@ -5601,9 +6019,17 @@ function text.printable(data)
     end))
 end
 
--- As Python writes a number of up to 15 digits, but a whole one never with ".0".
-function text.number(value)
-    return string.format(value % 1 == 0 and math.abs(value) < 1e16 and "%.0f" or "%.15g", value)
+-- As Python writes a float: the fewest digits that give it back.
+function text.real(value)
+    if value % 1 == 0 and math.abs(value) < 1e16 then
+        return string.format("%.1f", value)
+    end
+    for digits = 15, 17 do
+        local written = string.format("%." .. digits .. "g", value)
+        if tonumber(written) == value then
+            return written
+        end
+    end
 end
 
 function text.trim(padded)
@@ -5626,6 +6052,7 @@ function modules.tree()
 -- Shows a decoded Wize frame in the packet details.
 local tables = require("tables")
 local bytes = require("bytes")
+local data_tree = require("data_tree")
 local fields = require("fields")
 
 local tree = {}
@@ -5642,6 +6069,7 @@ for _, list in ipairs({
         { "undecoded", "Undecoded bytes", "BYTES" },
         { "app.parameters.number", "Number", "DOUBLE" },
         { "app.readings.text", "Value", "STRING" },
+        { "field", "Field", "STRING" },
         { "delay_s", "Delay", "DOUBLE" },
     },
 }) do
@@ -5675,9 +6103,7 @@ end
 
 registry:declare_problems(tables.PROBLEMS)
 local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFORMED", "ERROR")
-local MORE_RECORDS =
-    registry:expert("mbus_records", "These bytes may hold more readings; try wizesniff read", "UNDECODED", "NOTE")
-local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
+data_tree.declare(registry, F)
 
 local function add_item(parent, field, _, item, source, label)
     local node = parent:add(field.handle, range(source, item.start, item.stop))
@@ -5691,7 +6117,7 @@ local function add_parameter_value(node, item, source)
     if coding and coding.item then
         return add_item(node, coding, value_range, item.value, source, coding.label)
     end
-    local value = coding and coding.kind == "rssi" and string.format("%.1f", item.value) or tostring(item.value)
+    local value = item.text or tostring(item.value)
     local label = coding and coding.label ~= "" and coding.label or "Value"
     node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
     if type(item.value) == "number" then
@@ -5728,43 +6154,6 @@ local function add_layer(root, section, layer, record, source, start, stop, spec
     return node
 end
 
-local function add_mbus(node, app, source, size)
-    add_generated(node, F["app.enciphered"], app.enciphered)
-    add_generated(node, F["app.security"], app.security)
-    local readings = app.readings or {}
-    for _, reading in ipairs(readings) do
-        local place, value = range(source, reading.start, reading.stop), reading.value
-        local item = node:add(F["app.readings"], place):set_text(reading.words)
-        item:add(F["app.readings.quantity"], place, reading.quantity)
-        if value then
-            item:add(F[type(value) == "number" and "app.readings.value" or "app.readings.text"], place, value)
-        end
-        for _, name in ipairs(READING_DETAILS) do
-            if reading[name] then
-                item:add(F["app.readings." .. name], place, reading[name])
-            end
-        end
-    end
-    if readings.left_at and readings.left_at < size then
-        local item = node:add(F.undecoded, range(source, readings.left_at, size))
-        if not readings.is_cut then
-            item:add_proto_expert_info(MORE_RECORDS)
-        end
-    end
-end
-
-local function add_telegram(root, frame, source)
-    local whole = range(source, 0, #frame.telegram)
-    if frame.meter then
-        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
-        add_generated(node, F["meter.id"], frame.meter.id)
-        add_generated(node, F["meter.medium"], frame.meter.medium)
-    end
-    if frame.app then
-        add_mbus(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
-    end
-end
-
 local function add_message(root, frame, source, show_keys)
     local size = #frame.plaintext
     root:add(F.plaintext, range(source, 0, size))
@@ -5775,7 +6164,7 @@ local function add_message(root, frame, source, show_keys)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
         add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
-        add_mbus(node, frame.app, source, size)
+        data_tree.add_contents(node, frame.app, source, size)
     end
 end
 
@@ -5816,7 +6205,7 @@ function tree.add_layers(root, frame, tabs, show_keys)
         root:add(F.undecoded, range(payload, start, stop))
     end
     if frame.telegram then
-        add_telegram(root, frame, tabs.telegram or payload)
+        data_tree.add_telegram(root, frame, tabs.telegram or payload)
     elseif frame.plaintext then
         add_message(root, frame, tabs.message or { tvb = payload.tvb, start = payload.start + start }, show_keys)
     end
@@ -5877,6 +6266,18 @@ end
 return tree
 end
 
+function modules.trust()
+-- What wizesniff/security/trust.py says of an exchange frame with these checks.
+local tables = require("tables")
+
+local CIPHERS = { [tables.IN_CLEAR] = "clear", [tables.KCHG_INDEX] = "kchg" }
+
+return function(question, frame)
+    local checks, cipher = frame.checks, CIPHERS[frame.pres.key_index] or "kenc"
+    return tables.TRUST[question][table.concat({ checks.crc, checks.kmac, checks.kenc or "none", cipher }, " ")]
+end
+end
+
 function modules.user_links()
 -- Bare frames under the link types USER0 to USER15, as text2pcap makes them.
 local tables = require("tables")
@@ -5935,12 +6336,14 @@ end
 function modules.wize()
 -- The Wize protocol as Wireshark sees it: preferences, the radio header, columns, and one capture's state.
 local tables = require("tables")
+local data_tree = require("data_tree")
 local decoder = require("decoder")
 local dictionary = require("dictionary")
 local fields = require("fields")
 local keyring = require("keyring")
 local layout = require("layout")
 local links = require("links")
+local settings = require("settings")
 local summary = require("summary")
 local text = require("text")
 local tree = require("tree")
@@ -5953,36 +6356,31 @@ local protocol = Proto("wize", "Wize")
 protocol.prefs.keyring =
     Pref.string("Key ring", "", "The path of a CSV file with the columns kind, id and key. Empty: $WIZESNIFF_KEYS")
 protocol.prefs.dictionary =
-    Pref.string("Vendor dictionary", "", "The path of a CSV file that names and types the parameters 60 to FF")
-protocol.prefs.show_keys = Pref.bool("Show keys", false, "Do not mask the keys in WRITEKEY and ANNDOWNLOAD")
+    Pref.string("Vendor dictionary", "", "The path of a CSV file that describes DATA and the parameters 60 to FF")
+protocol.prefs.show_keys = Pref.bool("Show keys", false, "Do not mask the keys that messages carry")
 
 local BAD_KEYRING = tree.registry:expert("keyring", "The key ring cannot be used", "DECRYPTION", "WARN")
 local BAD_DICTIONARY = tree.registry:expert("dictionary", "The vendor dictionary cannot be used", "UNDECODED", "WARN")
 local BAD_RADIO_HEADER = tree.registry:expert("radio_header", "The radio header cannot be read", "MALFORMED", "ERROR")
-tree.registry:register(protocol)
-
--- Takes a path as a shell would, and as Windows' "Copy as path" gives it.
-local function path_of(setting)
-    local path = text.trim(setting or ""):gsub('^"(.*)"$', "%1"):gsub("^~/", function()
-        return (os.getenv("HOME") or "~") .. "/"
-    end)
-    return path ~= "" and path or nil
+for _, path in ipairs(settings.dictionaries_at_start()) do
+    data_tree.declare_fields((dictionary.load(path)))
 end
+tree.registry:register(protocol)
 
 local capture, own_dissector
 
 local function open_capture()
-    local ring, parameters, ring_failure, dictionary_failure = keyring.empty(), tables.PARAMETERS
-    local ring_path = path_of(protocol.prefs.keyring) or path_of(os.getenv("WIZESNIFF_KEYS"))
+    local ring, vendors, ring_failure, dictionary_failure = keyring.empty(), dictionary.empty()
+    local ring_path = settings.path(protocol.prefs.keyring) or settings.path(os.getenv("WIZESNIFF_KEYS"))
     if ring_path then
         ring, ring_failure = keyring.load(ring_path)
     end
-    if path_of(protocol.prefs.dictionary) then
-        parameters, dictionary_failure = dictionary.load(path_of(protocol.prefs.dictionary))
+    if settings.path(protocol.prefs.dictionary) then
+        vendors, dictionary_failure = dictionary.load(settings.path(protocol.prefs.dictionary))
     end
     own_dissector = Dissector.get("wize")
     return {
-        session = decoder.session(ring, parameters),
+        session = decoder.session(ring, vendors, protocol.prefs.show_keys),
         links = links.new(),
         show_keys = protocol.prefs.show_keys,
         ring_failure = ring_failure,

@@ -19,7 +19,7 @@ end
 
 -- A file with one bad row gives the LAN parameters alone, and the reason.
 function dictionary.load(path)
-    local loaded = dictionary.empty()
+    local known = dictionary.empty()
     local function take(size, name, app, id, type_name, scale, unit, meaning)
         if size .. name .. id .. type_name .. unit .. meaning == "" then
             return
@@ -27,23 +27,23 @@ function dictionary.load(path)
         local is_data = app ~= "" and id == ""
         local number = is_data and rows.app_id(app) or rows.parameter_id(id)
         local field = rows.field(name, size, type_name, scale, unit, meaning)
-        loaded.has_keys = loaded.has_keys or field.kind == "secret"
+        known.has_keys = known.has_keys or field.kind == "secret"
         if is_data then
-            local layout = loaded.layouts[number] or { size = 0, by_name = {} }
+            local layout = known.layouts[number] or { size = 0, by_name = {} }
             if layout.by_name[name] then
                 refuse("this app has two fields of one name; rename one")
             end
             layout[#layout + 1], layout.by_name[name], layout.size = field, field, layout.size + field.size
-            loaded.layouts[number] = layout
-        elseif loaded[number] then
+            known.layouts[number] = layout
+        elseif known[number] then
             refuse("parameter 0x%02X is defined twice; keep one row", number)
         else
-            loaded[number], loaded.key_ids[number] = field, field.kind == "secret" or nil
+            known[number], known.key_ids[number] = field, field.kind == "secret" or nil
         end
     end
     local optional = { "app", "id", "type", "scale", "unit", "meaning" }
     local failure = spreadsheet.read(path, { "size", "name" }, optional, take, ADVICE)
-    return failure and dictionary.empty() or loaded, failure
+    return failure and dictionary.empty() or known, failure
 end
 
 -- Whether the id of a parameter that is a key stands among the bytes from `start` on.

@@ -17,7 +17,9 @@ class Expressions:
         self.rng, self.fields, self.prefix = rng, fields, prefix
         self.seen = {}
         for frame in frames:
-            record = {re.sub(r" no\.", "_no_", name): each for name, each in flattened(frame.to_dict()).items()}
+            record = {
+                re.sub(r" no\.", "_no_", name): each for name, each in flattened(frame.to_dict()).items()
+            }
             for field in fields:
                 values = field.source(frame) if field.source else record.get(field.name, ())
                 self.seen.setdefault(field.name, []).extend(each for each in values if each is not None)

@@ -76,7 +76,12 @@ def over_wize(data):
 
 
 _COMMON, _ENCIPHERED = b"\x7a\1\0\0\0" + COMMON_RECORDS, b"\x7a\1\0\x10\5" + bytes(range(16))
-COMMON_TELEGRAMS = [in_format_a(LINK + _COMMON), in_format_b(LINK + _COMMON), wired(_COMMON), over_wize(_COMMON)]
+COMMON_TELEGRAMS = [
+    in_format_a(LINK + _COMMON),
+    in_format_b(LINK + _COMMON),
+    wired(_COMMON),
+    over_wize(_COMMON),
+]
 SOUND_TELEGRAMS = [*COMMON_TELEGRAMS, in_format_b(LINK + _ENCIPHERED), in_format_b(LINK + _COMMON[:11])]
 
 

@@ -43,8 +43,8 @@ def _in_kind_of(expected, shown):
     if isinstance(expected, bool):
         return shown in ("1", "True")
     if not isinstance(expected, str):
-        # tshark prints 15 digits.
-        if "x" not in shown and float(shown) == float(f"{expected:.15g}"):
+        # tshark prints 15 digits of a number's field.
+        if shown == str(expected) or ("x" not in shown and float(shown) == float(f"{float(expected):.15g}")):
             return expected
         return float(shown) if "x" not in shown else int(shown, 16)
     digits = shown.replace("<MISSING>", "").replace(":", "")
@@ -73,7 +73,9 @@ def _as_far_as_wireshark_reads(record, layer):
         if isinstance(reading["value"], str):
             reading["text"] = reading.pop("value")
     for name in ("fields", "units") if "fields" in (record["app"] or {}) else ():
-        record["app"][name] = {re.sub("[ .]", "_", key): value for key, value in record["app"].get(name, {}).items()}
+        record["app"][name] = {
+            re.sub("[ .]", "_", key): value for key, value in record["app"].get(name, {}).items()
+        }
     # A number's field cannot hold digits that are not decimal.
     for name in (each["text"].split()[0] for each in record["problems"] if each["code"] == "not_bcd"):
         if name in (record["app"] or {}).get("fields", ()):

@@ -6,7 +6,16 @@ import pytest
 
 import wizesniff
 from tests.support import FRAMES_KEYS, VECTORS, run
-from tests.wireshark.harness import WARNING, columns, experts, mutations, resealed, run_tshark, vector_named, write_capture
+from tests.wireshark.harness import (
+    WARNING,
+    columns,
+    experts,
+    mutations,
+    resealed,
+    run_tshark,
+    vector_named,
+    write_capture,
+)
 from tests.wireshark.meters import telegrams
 from tests.wireshark.parity import assert_same_fields, assert_same_words
 from tests.wireshark.vendor import DICTIONARY, described_frames
@@ -33,9 +42,13 @@ def capture(tmp_path):
 @pytest.mark.parametrize("show_keys", [False, True])
 def test_random_messages(tmp_path, dictionary, show_keys):
     rng = random.Random(show_keys)
-    capture = write_capture(tmp_path / "c.pcapng", [*described_frames(rng, 300), *mutations(7, 100), *telegrams(rng, 40)])
+    capture = write_capture(
+        tmp_path / "c.pcapng", [*described_frames(rng, 300), *mutations(7, 100), *telegrams(rng, 40)]
+    )
     frames = assert_same_fields(capture, FRAMES_KEYS, dictionary=dictionary, show_keys=show_keys)
-    assert {"data_length", "not_bcd", "key_withheld"} < {problem.code for frame in frames for problem in frame.problems}
+    assert {"data_length", "not_bcd", "key_withheld"} < {
+        problem.code for frame in frames for problem in frame.problems
+    }
     assert_same_words(capture, FRAMES_KEYS, dictionary)
 
 
@@ -69,7 +82,10 @@ def test_xml_names_the_command_that_converts_it(tmp_path):
     command = resealed(vector_named("COMMAND_WRITEPARAMETERS"), bytes([0x20, id]) + bytes(definition.size))
     capture = write_capture(tmp_path / "c.pcapng", [command])
     (((severity, words),),) = experts(capture, keyring=FRAMES_KEYS, dictionary=xml)
-    assert (severity, words.partition("; ")[2]) == (WARNING, "convert it with: wizesniff dictionary FILE.xml > FILE.csv")
+    assert (severity, words.partition("; ")[2]) == (
+        WARNING,
+        "convert it with: wizesniff dictionary FILE.xml > FILE.csv",
+    )
     with pytest.raises(wizesniff.WizesniffError, match="wizesniff dictionary"):
         wizesniff.pyshark_capture(capture, dictionary=xml)
     (converted := tmp_path / "converted.csv").write_text(run("dictionary", xml).stdout, "utf-8")
@@ -78,10 +94,13 @@ def test_xml_names_the_command_that_converts_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "row", [",,X,1", "17,,X,1", "256,,X,1", "FE,,VOLUME,1", "FE,,X,1,uint,0", "FE,,X,1,int,1e99", "FE,,X,1,bcd,1/0"]
+    "row",
+    [",,X,1", "17,,X,1", "256,,X,1", "FE,,VOLUME,1", "FE,,X,1,uint,0", "FE,,X,1,int,1e99", "FE,,X,1,bcd,1/0"],
 )
 def test_a_bad_row_is_refused_in_the_same_words(row, capture, dictionary):
     dictionary.write_text(DICTIONARY + row)
     with pytest.raises(wizesniff.WizesniffError) as refusal:
         load_dictionary(dictionary)
-    assert experts(capture, keyring=FRAMES_KEYS, dictionary=dictionary) == [[(WARNING, f"cannot use the dictionary {refusal.value}")]]
+    assert experts(capture, keyring=FRAMES_KEYS, dictionary=dictionary) == [
+        [(WARNING, f"cannot use the dictionary {refusal.value}")]
+    ]

@@ -10,8 +10,8 @@ import wizesniff
 from tests.support import FRAMES_KEYS
 from tests.wireshark.expressions import Expressions
 from tests.wireshark.harness import VECTOR_FRAMES, mutations, run_tshark, write_capture
-from tests.wireshark.parity import NOT_FROM_THE_L_FIELD
 from tests.wireshark.meters import SOUND_TELEGRAMS
+from tests.wireshark.parity import NOT_FROM_THE_L_FIELD
 from tests.wireshark.vendor import DICTIONARY, described_frames
 from wizesniff.core.events import Radio, RawFrame
 from wizesniff.decoding.field_catalog import Field, wize_fields
@@ -53,7 +53,11 @@ def heard_variously(rng, frames):
 @pytest.mark.parametrize(("seed", "show_keys"), [(1, False), (2, True)])
 def test_random_filters(tmp_path, seed, show_keys):
     rng = random.Random(seed)
-    heard = [*map(RawFrame, VECTOR_FRAMES), *mutations(seed, 60), *map(RawFrame, [*described_frames(rng, 20), *SOUND_TELEGRAMS])]
+    heard = [
+        *map(RawFrame, VECTOR_FRAMES),
+        *mutations(seed, 60),
+        *map(RawFrame, [*described_frames(rng, 20), *SOUND_TELEGRAMS]),
+    ]
     (dictionary := tmp_path / "vendor.csv").write_text(DICTIONARY)
     heard = [
         each
@@ -70,7 +74,9 @@ def test_random_filters(tmp_path, seed, show_keys):
     expressions = [f"wize.{each.name}" for each in fields]
     expressions += [maker.test(each) for each in fields for _ in range(12 if maker.seen[each.name] else 1)]
     expressions += [maker.expression() for _ in range(300)]
-    telling = assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys, dictionary=dictionary)
+    telling = assert_same_picks(
+        capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys, dictionary=dictionary
+    )
     assert telling > len(expressions) / 2
 
 

@@ -51,7 +51,14 @@ def decoded_by(lua, frames, keys, folder):
     """The rows of the visits in order, and of the visits from last to first."""
     (folder / "vendor.csv").write_text(DICTIONARY)
     (folder / "tables.lua").write_text(generate.tables_module())
-    command = [program(lua), Path(__file__).with_name("decode.lua"), folder, LUA_FOLDER / "src", keys, folder / "vendor.csv"]
+    command = [
+        program(lua),
+        Path(__file__).with_name("decode.lua"),
+        folder,
+        LUA_FOLDER / "src",
+        keys,
+        folder / "vendor.csv",
+    ]
     lines = "".join(frame.data.hex() + "\n" for frame in frames)
     result = subprocess.run(command, input=lines, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
@@ -73,7 +80,11 @@ def test_the_order_of_later_visits_changes_nothing(lua, tmp_path):
 
 def test_lua_5_4_gives_what_5_2_gives(tmp_path):
     """Wireshark 4.4 has the later one, where a number may print as 2.0."""
-    frames = [*mutations(5, 400), *telegrams(random.Random(5), 400), *map(RawFrame, described_frames(random.Random(5), 200))]
+    frames = [
+        *mutations(5, 400),
+        *telegrams(random.Random(5), 400),
+        *map(RawFrame, described_frames(random.Random(5), 200)),
+    ]
     assert decoded_by("lua5.4", frames, FRAMES_KEYS, tmp_path) == decoded_by(
         "lua5.2", frames, FRAMES_KEYS, tmp_path
     )

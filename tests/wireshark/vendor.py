@@ -43,9 +43,14 @@ def described_frames(rng, count):
         name, message = "data, 1 bytes", _value(rng, size)
         if rng.random() < 0.4:
             ids = rng.sample(sorted(PARAMETER_SIZES), 3)
-            name, start = rng.choice((("COMMAND_WRITEPARAMETERS", b"\x20"), ("RESPONSE_READPARAMETERS", b"\x10\0\1\0\x78")))
+            name, start = rng.choice(
+                (("COMMAND_WRITEPARAMETERS", b"\x20"), ("RESPONSE_READPARAMETERS", b"\x10\0\1\0\x78"))
+            )
             start = bytes([rng.choice((0x21, start[0], start[0]))]) + start[1:]
-            name, message = vector_named(name), start + b"".join(bytes([id]) + _value(rng, PARAMETER_SIZES[id]) for id in ids)
+            name, message = (
+                vector_named(name),
+                start + b"".join(bytes([id]) + _value(rng, PARAMETER_SIZES[id]) for id in ids),
+            )
         message = altered(rng, message) if rng.random() < 0.4 else message
         frame = resealed(name, message, rng.choice((None, 0)), app_id)
         yield altered(rng, frame) if rng.random() < 0.3 else frame

@@ -57,4 +57,9 @@ def _unit(*codes: int) -> Table | None:
     if reading["value"] != float(f"1e{power}"):
         return None
     is_unsigned = _first(bytes([_ONE_BYTE, *codes, 0xFF]))["value"] > 0
-    return {"quantity": reading["quantity"], "unit": reading["unit"], "power": power, "is_unsigned": is_unsigned or None}
+    return {
+        "quantity": reading["quantity"],
+        "unit": reading["unit"],
+        "power": power,
+        "is_unsigned": is_unsigned or None,
+    }

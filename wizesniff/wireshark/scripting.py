@@ -68,8 +68,12 @@ def _check_files(path: FilePath, keys: FilePath | None, dictionary: FilePath | N
         raise WizesniffError("tshark reads the key ring itself; pass the path of its file")
     if keys:
         KeyRing.load(keys)
-    if dictionary and (not isinstance(dictionary, str | PathLike) or is_xml(read_text(dictionary, "dictionary"))):
-        raise WizesniffError("tshark reads one dictionary, in CSV; make it with: wizesniff dictionary FILE... > FILE.csv")
+    if dictionary and (
+        not isinstance(dictionary, str | PathLike) or is_xml(read_text(dictionary, "dictionary"))
+    ):
+        raise WizesniffError(
+            "tshark reads one dictionary, in CSV; make it with: wizesniff dictionary FILE... > FILE.csv"
+        )
     load_dictionary(dictionary)
     installed = user_folders().plugin
     if installed.is_file() and installed.read_bytes() != PLUGIN.read_bytes():

@@ -149,7 +149,9 @@ def _file_rules(layouts: Layouts) -> Table:
     """For the key ring and the vendor dictionary."""
     number = layouts.field(NumberField("number", ""))
     types = {name: number | coding | {"size": None} for name, coding in entries.NUMBER_TYPES.items()}
-    types |= {name: layouts.field(make(name, "", 1)) | {"size": None} for name, make in entries.BYTES_TYPES.items()}
+    types |= {
+        name: layouts.field(make(name, "", 1)) | {"size": None} for name, make in entries.BYTES_TYPES.items()
+    }
     types |= {name: layouts.field(make(name, "")) for name, make in entries.FIXED_TYPES.items()}
     return {
         **members(spreadsheet, "MAX_TABLE_BYTES"),

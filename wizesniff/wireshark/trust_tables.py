@@ -31,7 +31,9 @@ class _Exchange:
 def trust_tables() -> dict[str, set[str]]:
     """For each question, the frames of which it holds: "CRC Kmac Kenc cipher", as in "ok ok no_key kenc"."""
     frames = {}
-    for crc, kmac, kenc, cipher in product(("ok", "bad", "absent"), _HASH_RESULTS, (*_HASH_RESULTS, "none"), _CIPHERS):
+    for crc, kmac, kenc, cipher in product(
+        ("ok", "bad", "absent"), _HASH_RESULTS, (*_HASH_RESULTS, "none"), _CIPHERS
+    ):
         checks = {"crc": crc, "kmac": kmac} | ({} if kenc == "none" else {"kenc": kenc})
         frames[f"{crc} {kmac} {kenc} {cipher}"] = _Exchange(checks, {"key_index": _CIPHERS[cipher]})
     return {name: {case for case, frame in frames.items() if has(frame)} for name, has in _QUESTIONS.items()}
