@@ -10,12 +10,9 @@ from tests.wireshark.harness import VECTOR_FRAMES, columns, write_capture, write
 from tests.wireshark.meters import (
     COMMON_TELEGRAMS,
     LINK,
-    in_format_a,
     in_format_b,
-    over_wize,
     record,
     telegrams,
-    wired,
 )
 from tests.wireshark.parity import assert_same_fields, assert_same_words
 

@@ -20,7 +20,7 @@ _RULES = [
     ("Malformed or damaged", 'wize.kind == "malformed" || wize.checks.crc == "bad"', "a40000", "ffffff"),
     ("Bad hash", "wize.expert.bad_kmac || wize.expert.bad_kenc || wize.expert.bad_klog", "ffb3a7", "12272e"),
     ("Not Wize", 'wize.kind == "foreign"', "ffffff", "8a8a8a"),
-    ("Refused command", "wize.app.error_meaning", "ffe29a", "12272e"),
+    ("Refused command", "wize.app.error_code > 0", "ffe29a", "12272e"),
     ("Command", 'wize.message contains "COMMAND"', "eedcff", "12272e"),
     ("Response", 'wize.message contains "RESPONSE"', "d6e8ff", "12272e"),
     ("Installation", 'wize.message contains "INST"', "d3f5f2", "12272e"),
