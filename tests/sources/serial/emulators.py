@@ -275,6 +275,7 @@ class SmartBrick(Module):
 
     def reset(self):
         self.settings, self.queue = {}, [b"\x00\x00\x00stale"]
+        self.to_transmit = [b"left by another program"]
         self.is_active = self.runs_free = False
 
     @property
@@ -314,7 +315,9 @@ class SmartBrick(Module):
             return b"\0" + self.queue.pop(0) if self.queue else b"\x40"
         if command == "3021":
             self.is_active = arguments == b"\x01"
-        elif self.is_active and command != "3014":
+        elif command == "3014":
+            self.to_transmit.append(arguments)
+        elif self.is_active:
             return b"\x70"
         elif command == "3008":
             for start in range(0, len(arguments), 3):
@@ -323,6 +326,11 @@ class SmartBrick(Module):
             self.runs_free = arguments == b"\0\0"
         elif (command, arguments) == ("3030", b"\x03"):
             self.queue.clear()
+        elif (command, arguments) == ("3030", b"\x02"):
+            self.to_transmit.clear()
         else:
-            self.faults.append("transmitted" if command == "3014" else f"unknown command {command}")
+            self.faults.append(f"unknown command {command}")
+        if self.is_active and self.to_transmit:
+            self.faults.append(f"transmitted {self.to_transmit}")
+            self.to_transmit = []
         return b"\0"

@@ -28,7 +28,7 @@ READY = {"role": 1, "rssi": 1, "interface": 4}
         (Radiocrafts, b"\x03abc"),
         (Amber, b"\x03abc"),
         (Amber, bytes.fromhex("ff000144ba")),
-        (SmartBrick, smartbrick_message(bytes.fromhex("8000ff301444"))),
+        (SmartBrick, smartbrick_message(bytes.fromhex("8000ff302101"))),
     ],
 )
 def test_the_emulators_notice_a_transmission(plug, kind, bytes_sent):
@@ -71,7 +71,7 @@ def test_a_smartbrick_delivers_whole_frames_and_is_left_idle(plug, listen, wante
     assert [record["raw"] for record in records] == [frame.hex() for frame in frames]
     assert [record["checks"]["crc"] for record in records] == ["ok", "ok", "bad", "ok"]
     listener.close()
-    assert not brick.is_active
+    assert not (brick.is_active or brick.to_transmit or brick.faults)
 
 
 def test_a_smartbrick_may_be_busy_lose_frames_and_reset(plug, listen):
@@ -87,11 +87,13 @@ def test_a_smartbrick_may_be_busy_lose_frames_and_reset(plug, listen):
     assert [verified(record)[0] for record in listener.frames(2)] == [PING[:-2], DATA[:-2]]
 
 
-def test_a_smartbrick_that_refuses_its_settings(plug, listen):
+@pytest.mark.parametrize(("command", "name"), [("3008", "WRITE_SETTINGS"), ("3030", "CLEAR")])
+def test_a_smartbrick_that_refuses_an_order_is_not_activated(plug, listen, command, name):
     brick = plug(SmartBrick)
-    brick.statuses = {"3008": [0x31]}
-    with pytest.raises(WizesniffError, match="refused WRITE_SETTINGS with status 31"):
+    brick.statuses = {command: [0x31]}
+    with pytest.raises(WizesniffError, match=f"refused {name} with status 31"):
         listen(brick, radio="smartbrick").to_end()
+    assert brick.to_transmit and not brick.is_active
 
 
 @pytest.mark.parametrize(

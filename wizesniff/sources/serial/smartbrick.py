@@ -17,13 +17,14 @@ _MODULATIONS = {"WM2400": (_GFSK, 2400, 2400), "WM4800": (_GFSK, 4800, 2400), "W
 
 _FINE, _FRAME_LOST, _BUSY, _BAD_CRC = 0x00, 0x41, 0x70, 0x0B
 _FRAMES_WAITING, _IS_ACTIVE = 4, 8
+_TRANSMIT_QUEUE, _RECEIVE_QUEUE = b"\x02", b"\x03"
 _ANSWER_S = 1.0
 _POLL_S = 0.02
 _TRIES = 3
 
 
 class _Command(bytes, Enum):
-    """All that we ever send. The radio transmits only on 30 14."""
+    """All that we ever send. The radio transmits only what 30 14 has put in its queue."""
 
     IDENTIFY = b"\x00\x01"
     STATUS = b"\x00\x03"
@@ -45,7 +46,9 @@ class SmartBrick(Driver):
         self._order(link, _Command.ACTIVATE, b"\0")
         self._order(link, _Command.WRITE_SETTINGS, _settings(channel, modulation))
         self._order(link, _Command.TRIGGER, b"\0\0")
-        self._order(link, _Command.CLEAR, b"\x03")
+        # Activating sends whatever an earlier program left in the transmit queue.
+        self._order(link, _Command.CLEAR, _TRANSMIT_QUEUE)
+        self._order(link, _Command.CLEAR, _RECEIVE_QUEUE)
         self._order(link, _Command.ACTIVATE, b"\x01")
         self._is_active = True
         link.say(f"listening on {link.name}: SmartBrick, channel {channel}, {modulation}")
