@@ -14,6 +14,7 @@ from tests.support import run
 from tests.wireshark.harness import VECTOR_FRAMES, run_tshark
 from wizesniff.cli import extcap
 from wizesniff.cli.main import build_parser
+from wizesniff.sources.serial.opening import open_port
 from wizesniff.wireshark.folders import user_folders
 from wizesniff.wireshark.installer import demo_keys_path
 
@@ -129,6 +130,22 @@ def test_stopping_is_no_error(signalled, fifo):
                 stream.read()
         assert process.stderr.read() == ""
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("going", ["reader", "parent"])
+def test_it_lets_go_of_a_silent_radio_when_left_behind(going, fifo):
+    radio, port = os.openpty()
+    capture = ["--capture", "--extcap-interface", "wize-serial", "--fifo", fifo, "--port", os.ttyname(port)]
+    # Like the .bat on Windows, this shell stays as the parent, and is all that Stop ends.
+    command = ["sh", "-c", '"$@"; exit', "sh", *EXTCAP, *capture]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as wrapper, fifo.open("rb", buffering=0) as reader:
+        assert reader.read(4)
+        reader.close() if going == "reader" else wrapper.kill()
+        # Its standard error ends when it does. The 2 s are for a computer that is not loaded.
+        assert wrapper.communicate(timeout=20)[1] == b""
+    open_port(os.ttyname(port), 9600).close()
+    os.close(radio)
+    os.close(port)
 
 
 @pytest.mark.usefixtures("installed")

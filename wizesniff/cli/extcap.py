@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stderr
@@ -15,6 +16,7 @@ from wizesniff.cli.main import main as wizesniff
 from wizesniff.core.errors import WizesniffError, file_error
 from wizesniff.core.text import printable
 from wizesniff.wireshark.extcap_protocol import LINK_TYPE, UNSET, option_sentences, sentence
+from wizesniff.wireshark.extcap_watch import Watch, open_pipe
 
 _MOST_WARNINGS = 10
 _NOT_OFFERED = ("restore_flash", "sample_format")
@@ -190,12 +192,16 @@ def _answer(call: argparse.Namespace) -> Iterator[str]:
         yield _NO_FILTER
 
 
-def _take_fifo(path: str) -> None:
+def _take_fifo(path: str, arguments: Sequence[str]) -> None:
     """Makes it standard output. Wireshark waits until it is opened, so this comes before any check."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A module's flash must be put back, however long that takes.
+    watch = Watch(may_cut_short="--write-flash" not in arguments)
     try:
-        sys.stdout = os.fdopen(os.open(path, os.O_WRONLY | getattr(os, "O_BINARY", 0)), "w")
+        watch.pipe = open_pipe(path)
     except OSError as error:
         raise file_error("write", path, error) from None
+    sys.stdout = os.fdopen(watch.pipe, "w")
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -207,13 +213,15 @@ def main(arguments: Sequence[str]) -> int:
     try:
         call, rest = parser.parse_known_args(arguments)
         if call.capture and call.fifo:
-            _take_fifo(call.fifo)
+            _take_fifo(call.fifo, rest)
             return _capture(call, rest)
         for line in _answer(call):
             print(line)
     except WizesniffError as error:
         print("error:", printable(str(error)), file=sys.stderr)
         return UNUSABLE
+    except KeyboardInterrupt:
+        pass  # Stopped before or after the capture itself, which is no failure either.
     return 0
 
 
