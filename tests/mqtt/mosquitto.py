@@ -70,3 +70,15 @@ def certificate(path, address=HOST):
     private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     path.write_bytes(signed.public_bytes(pem) + private)
     return path
+
+
+def home_made_authority(folder, host="localhost"):
+    """Makes ca.crt, server.crt and server.key with the plain openssl commands that mosquitto's manual gives."""
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for command in (
+        f"req -new -x509 -days 2 -extensions v3_ca {key} -subj /CN=authority -keyout ca.key -out ca.crt",
+        f"req -new {key} -subj /CN={host} -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt -days 2",
+    ):
+        subprocess.run([program("openssl"), *command.split()], cwd=folder, capture_output=True, check=True)
+    return folder / "ca.crt", f"certfile {folder / 'server.crt'}", f"keyfile {folder / 'server.key'}"

@@ -3,26 +3,28 @@
 import json
 import os
 import signal
+import ssl
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wizesniff
-from tests.mqtt.mosquitto import Mosquitto, certificate
+from tests.mqtt.mosquitto import Mosquitto, certificate, home_made_authority
 from tests.running import Running
 from tests.sources.samples import BENCH_FRAMES, BENCH_LINES, FRAME, HEX, read, saved
 from tests.support import BENCH, BENCH_KEYS, program, records, run
 from wizesniff.cli.main import main
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import Gap, Skipped
+from wizesniff.core.events import Gap, Skipped, Status
 from wizesniff.mqtt.broker import PASSWORD_VARIABLE, USERNAME_VARIABLE, Broker
 from wizesniff.mqtt.settings import TlsSettings
 from wizesniff.sinks import mqtt
 from wizesniff.sinks.mqtt import MqttSink, topic_level
-from wizesniff.sources.mqtt import message_events
+from wizesniff.sources.mqtt import message_events, subscribe
 
 PASSWORD = "correct horse"
 
@@ -166,6 +168,12 @@ def test_no_message_goes_uncounted(payload):
     assert message_events("topic", b"?" + payload, 0)[0] == Skipped()
 
 
+def test_a_broker_that_does_not_answer_lets_timers_run(broker):
+    broker.process.send_signal(signal.SIGSTOP)
+    with closing(subscribe(at(f"mqtt://{broker.address}"))) as events:
+        assert next(events) == Status(f"connecting to {broker.address}")
+
+
 def test_tls_and_login(tmp_path):
     server, client = certificate(tmp_path / "server.pem"), certificate(tmp_path / "client.pem")
     subprocess.run([program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "ann", PASSWORD], check=True)
@@ -187,6 +195,34 @@ def test_tls_and_login(tmp_path):
         ):
             status, said = attempt(*arguments)
             assert (status, words in said, said.count("\n")) == (2, True, 1), said
+
+
+def test_a_home_made_authority_is_enough_and_is_still_checked(tmp_path, monkeypatch):
+    default_context = ssl.create_default_context
+
+    def as_from_python_3_13(**options):
+        context = default_context(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    def publish(host, authority):
+        broker = Broker.at(f"mqtts://{host}:{mosquitto.port}", TlsSettings(authority and str(authority)))
+        with closing(MqttSink(broker, 10, print, live=False)) as sink:
+            sink.write(wizesniff.decode(FRAME))
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    authority, *settings = home_made_authority(tmp_path)
+    with Mosquitto(tmp_path, *settings, "allow_anonymous true") as mosquitto:
+        publish("localhost", authority)
+        mosquitto.wait_for_log("Received PUBLISH")
+        for host, trusted, advice in (
+            ("127.0.0.1", authority, "use the host name"),
+            ("localhost", certificate(tmp_path / "other.pem"), "other.pem holds the authority"),
+            ("localhost", None, "give its authority with --mqtt-ca"),
+        ):
+            with pytest.raises(WizesniffError, match=advice) as refusal:
+                publish(host, trusted)
+            assert ("--mqtt-ca" in str(refusal.value)) == (trusted is None)
 
 
 def test_a_certificate_for_another_host_is_refused_even_live(tmp_path):

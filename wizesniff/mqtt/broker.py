@@ -29,6 +29,7 @@ class Broker:
     tls: ssl.SSLContext | None
     username: str | None
     password: bytes | None = field(repr=False)
+    files: TlsSettings = field(default_factory=TlsSettings)
 
     @classmethod
     def at(cls, url: str, tls: TlsSettings) -> Self:
@@ -55,6 +56,7 @@ class Broker:
             _tls_context(tls.mqtt_ca, tls.mqtt_cert, tls.mqtt_key) if match["tls"] else None,
             username,
             password,
+            tls,
         )
 
     def __str__(self) -> str:
@@ -86,6 +88,9 @@ def _tls_context(mqtt_ca: str | None, mqtt_cert: str | None, mqtt_key: str | Non
     files = mqtt_ca
     try:
         context = ssl.create_default_context(cafile=mqtt_ca)
+        # From Python 3.13 the default also refuses an authority that states no key usage, as most
+        # home-made ones do. Chain and host name are verified without it.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if mqtt_cert:
             files = f"{mqtt_cert} and {mqtt_key}" if mqtt_key else mqtt_cert
             # With no password given, OpenSSL would wait for one on a terminal that a service does not have.

@@ -25,6 +25,8 @@ KEEPALIVE_S = 30
 
 _POLL_S = 0.02
 _SERVER_UNAVAILABLE = 0x88
+# OpenSSL's codes: host name or address mismatch; not yet valid or expired.
+_OTHER_NAME, _OTHER_TIME = (62, 64), (9, 10)
 
 
 class Refusal(WizesniffError):
@@ -146,9 +148,21 @@ class Link(ABC):
         if isinstance(error, ssl.SSLCertVerificationError):
             return Refusal(
                 f"the certificate of the broker {self.broker} cannot be trusted ({error.verify_message}); "
-                "use the name that it was made for, and give its authority with --mqtt-ca"
+                f"{self._remedy(error.verify_code)}"
             )
+        wants = "mqtt://" if self.broker.tls else "mqtts://"
+        if self.broker.tls:
+            wants += " or another client certificate" if self.broker.files.mqtt_cert else " or --mqtt-cert"
         return WizesniffError(
             f"cannot reach the broker {self.broker} ({(error.strerror or str(error)).lower()}); "
-            f"check the host, the port, and whether it wants {'mqtt:// or --mqtt-cert' if self.broker.tls else 'mqtts://'}"
+            f"check the host, the port, and whether it wants {wants}"
         )
+
+    def _remedy(self, verify_code: int) -> str:
+        if verify_code in _OTHER_NAME:
+            return "use the host name or address that it was made for"
+        if verify_code in _OTHER_TIME:
+            return "check this computer's clock, and the dates of the certificate and of its authority"
+        if authority := self.broker.files.mqtt_ca:
+            return f"check that {authority} holds the authority that signed it, under another name than the broker's"
+        return "give its authority with --mqtt-ca"

@@ -12,7 +12,7 @@ from dissectors.wize.capture import ReceiverField
 from dissectors.wize.crc import frame_crc_ok
 from dissectors.wize.llc import HEADER_SIZE, is_download
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, RawFrame, Skipped
+from wizesniff.core.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, RawFrame, Skipped, Status
 from wizesniff.core.handover import hand_over
 from wizesniff.mqtt.broker import Broker
 from wizesniff.mqtt.link import Link, Refusal
@@ -44,8 +44,8 @@ def subscribe(broker: Broker) -> Iterator[Event]:
             yield from link.news()
             if arrival:
                 yield from message_events(*arrival)
-            elif link.connections:
-                yield Idle()
+            else:
+                yield Idle() if link.connections else Status(f"connecting to {broker}")
     finally:
         link.stop()
 
