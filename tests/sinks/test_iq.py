@@ -107,3 +107,16 @@ def test_ebn0_and_seed(tmp_path):
 def test_refusals(tmp_path, name, more, message):
     with pytest.raises(WizesniffError, match=message):
         write_iq(tmp_path / name, frames_at(NOON), **more)
+
+
+@pytest.mark.parametrize("names", [["x_169.4375M_250k.cu8"], ["x.sigmf-meta", "x.sigmf-data"]])
+def test_an_earlier_recording_is_set_aside(tmp_path, names):
+    for name in names:
+        (tmp_path / name).write_bytes(b"earlier")
+    said = []
+    write_iq(tmp_path / names[0], frames_at(NOON), report=said.append)
+    write_iq(tmp_path / names[0], frames_at(NOON), report=said.append, overwrite=True)
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("*~")} == {
+        f"{name}.~1~": b"earlier" for name in names
+    }
+    assert (len(said), len(read(tmp_path / names[0])[0])) == (len(names), 1)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from dissectors.wize.crc import frame_crc_ok, is_format_a
 from wizesniff.core.errors import WizesniffError, file_error
-from wizesniff.core.events import RawFrame
+from wizesniff.core.events import Notice, RawFrame, Report
+from wizesniff.core.existing_files import set_aside
 from wizesniff.core.phy import BIT_RATES, CHANNELS, MODULATIONS, airtime_s, channel_hz
 from wizesniff.sdr.modulator import Transmission, amplitude_for, render
 from wizesniff.sdr.receiver import LONGEST_FRAME_S
@@ -38,8 +39,13 @@ def write_iq(
     ebn0_db: float | None = None,
     seed: int = 0,
     keep_silences: bool = False,
+    overwrite: bool = False,
+    report: Report | None = None,
 ) -> None:
-    """Modulates frames, given in the order of their ends. The name gives the format, rate and centre."""
+    """Modulates frames, given in the order of their ends. The name gives the format, rate and centre.
+
+    A file of that name is first set aside, as by -w.
+    """
     kind, named = naming.kind_of(path.name), naming.parse(path.name)
     if kind not in RAW and not path.name.lower().endswith((".wav", sigmf.META, sigmf.DATA)):
         raise WizesniffError(
@@ -61,6 +67,9 @@ def write_iq(
     sent = _in_order(frames, band, {name: noise_rms * value for name, value in unit.items()})
     placed = _placed(sent, band, captures if kind == "sigmf" else None, keep_silences)
     blocks = render(placed, band.sample_rate, noise_rms, seed)
+    for old in (path.with_suffix(sigmf.DATA), path.with_suffix(sigmf.META)) if kind == "sigmf" else (path,):
+        if (kept := set_aside(old, overwrite=overwrite)) and report:
+            report(Notice(f"{old} was there already, and is now {kept.name}; --overwrite skips this"))
     try:
         if kind == "wav":
             _write_wav(path, blocks, band)
