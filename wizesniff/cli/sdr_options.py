@@ -46,6 +46,12 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
     group.add_argument(
         "--save-iq", metavar="DIR", type=Path, help="save the samples around each frame in this folder"
     )
+    group.add_argument(
+        "--save-undecoded",
+        metavar="DIR",
+        type=Path,
+        help="save each burst that gave no frame in this folder, up to 100 MB",
+    )
 
 
 def sample_rate(text: str) -> float:

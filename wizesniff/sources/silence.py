@@ -2,7 +2,7 @@
 
 import time
 
-from wizesniff.core.events import Event, Notice, RawFrame, Skipped
+from wizesniff.core.events import Event, Notice, RawFrame, Skipped, Summary
 from wizesniff.core.text import counted
 
 _ON_THE_AIR = "a meter may send only a few times a day, the antenna may be loose or not made for 169 MHz"
@@ -20,6 +20,7 @@ class SilenceAlarm:
     def __init__(self, after_s: float, causes: str) -> None:
         self._after_s, self._causes = after_s, causes
         self._since, self._due_s, self._lines = time.monotonic(), after_s, 0
+        self._findings: dict[str, str] = {}
 
     def notice(self, event: Event) -> Notice | None:
         now = time.monotonic()
@@ -30,11 +31,15 @@ class SilenceAlarm:
             return Notice(f"frames again, after {_in_words(silent_s)}") if has_warned else None
         if isinstance(event, Skipped):
             self._lines += event.lines
+        elif isinstance(event, Summary) and event.alarm:
+            self._findings[event.topic] = event.text.strip()
         if silent_s < self._due_s:
             return None
         self._due_s = 2 * silent_s
         lines = f", only {counted(self._lines, 'line')} in no known format" if self._lines else ""
-        return Notice(f"no frame for {_in_words(silent_s)}{lines}: {self._causes}", warning=True)
+        findings = "; ".join(filter(None, self._findings.values()))
+        so_far = f". So far: {findings}" if findings else ""
+        return Notice(f"no frame for {_in_words(silent_s)}{lines}: {self._causes}{so_far}", warning=True)
 
 
 def _in_words(seconds: float) -> str:

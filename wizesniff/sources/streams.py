@@ -24,7 +24,7 @@ MAX_GZIP_RATIO = 500
 Pieces = Iterator[bytes]
 
 
-def pieces_of(name: str) -> Generator[bytes, None, None]:
+def pieces_of(name: str, size: int = PIECE) -> Generator[bytes, None, None]:
     """Raises OSError. "-" is standard input."""
     if name == "-" and sys.stdin is None:
         raise WizesniffError("it is closed; pipe something in, or name a file")
@@ -35,7 +35,7 @@ def pieces_of(name: str) -> Generator[bytes, None, None]:
         raise WizesniffError("it is a device, not a file; for a radio use wizesniff live")
     if stat.S_ISREG(mode):
         with io.FileIO(source, closefd=name != "-") as file:
-            yield from iter(lambda: file.read(PIECE), b"")
+            yield from iter(lambda: file.read(size), b"")
     else:
         yield from _as_they_come(source)
 
@@ -74,14 +74,19 @@ def _as_they_come(source: str | int) -> Pieces:
         unwanted.set()
 
 
+class DamagedGzipError(WizesniffError):
+    pass
+
+
 class Gunzip:
     """Unpacks as it goes, so memory does not depend on the size."""
 
-    def __init__(self) -> None:
+    def __init__(self, allowance: int = GZIP_ALLOWANCE, ratio: int = MAX_GZIP_RATIO) -> None:
+        self._allowance, self._ratio = allowance, ratio
         self.is_cut = False
 
     def unpack(self, pieces: Pieces) -> Pieces:
-        member, allowed = zlib.decompressobj(wbits=31), GZIP_ALLOWANCE
+        member, allowed = zlib.decompressobj(wbits=31), self._allowance
         for piece in pieces:
             if not piece:
                 yield b""
@@ -95,12 +100,12 @@ class Gunzip:
                 try:
                     plain = member.decompress(piece, PIECE)
                 except zlib.error:
-                    raise WizesniffError("its gzip data is damaged; get another copy") from None
+                    raise DamagedGzipError("its gzip data is damaged; get another copy") from None
                 rest = member.unused_data if member.eof else member.unconsumed_tail
-                allowed += MAX_GZIP_RATIO * (len(piece) - len(rest)) - len(plain)
+                allowed += self._ratio * (len(piece) - len(rest)) - len(plain)
                 if allowed < 0:
                     raise WizesniffError(
-                        f"it unpacks to over {MAX_GZIP_RATIO} times its size, which no log or capture does; "
+                        f"it unpacks to over {self._ratio} times its size, which no real capture does; "
                         "if you trust it, unpack it first"
                     )
                 piece, more = rest, len(plain) == PIECE and not member.eof

@@ -1,13 +1,12 @@
 """What cheap receivers do to a signal, and what the user is told about it."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.sdr import six
-from tests.sdr.scenes import RATE, air, busy, by_end, read, sent, store
+from tests.sdr.scenes import RATE, air, read, sent, store
 
 FRAME = bytes.fromhex(six.FRAMES[0][2])
 
@@ -61,50 +60,6 @@ def test_clipping(hear):
     frames, notices = hear(six.SAMPLES * 20, "x_169.4375M_250k.cu8")
     assert six.listed(frames) == six.FRAMES
     assert notices.count("clipped") == 1
-
-
-@pytest.mark.parametrize("ppm", [-50, -25, 25, 50])
-def test_a_crystal_error_is_seen_through_and_its_correction_works(hear, ppm):
-    samples = shifted(six.SAMPLES, -ppm * 169.4375)
-    frames, notices = hear(samples)
-    assert six.listed(frames) == six.FRAMES
-    (advice,) = map(float, re.findall(r"--ppm (-?\d+)$", notices))
-    # The six meters are themselves 700 Hz low on average, which is 4 ppm.
-    assert advice == pytest.approx(ppm + 4, abs=1.5)
-    frames, notices = hear(samples, ppm=advice)
-    assert (six.listed(frames), notices) == (six.FRAMES, "")
-    assert all(abs(frame.radio.freq_offset_hz) < 1200 for frame in frames)
-
-
-def test_a_channel_that_cannot_be_told_is_flagged(hear):
-    (frame,), notices = hear(air([sent(FRAME, channel=120, off_hz=8472)]))
-    assert frame.radio.channel == 130
-    assert [(problem.code, "channel 120" in problem.text) for problem in frame.problems] == [
-        ("channel_uncertain", True)
-    ]
-    advice = re.findall(r"--ppm (\d+), or (-\d+)", notices)[0]
-    assert list(map(int, advice)) == pytest.approx([24, -50], abs=1)
-
-
-def test_meters_within_tolerance_bring_no_advice(hear):
-    frames, notices = hear(air([sent(FRAME, channel=120, off_hz=2000)]))
-    assert ([(frame.radio.channel, frame.problems) for frame in frames], notices) == ([(120, ())], "")
-
-
-def test_a_frame_beside_the_band_has_no_channel(hear):
-    usual = busy(1, ["WM6400"])
-    frames, _ = hear(air([*usual, sent(FRAME, channel=160, start_s=0.3)]))
-    assert [frame.data for frame in frames] == [*by_end(usual), FRAME]
-    assert (frames[-1].radio.channel, frames[-1].problems[0].code) == (None, "off_channel")
-
-
-def test_bad_frames_are_counted_or_shown(hear):
-    damaged = FRAME[:-1] + b"\0"
-    frames, notices = hear(air([sent(damaged)]))
-    assert frames == []
-    assert "left out 1 frame" in notices
-    frames, notices = hear(air([sent(damaged)]), show_bad_crc=True)
-    assert ([frame.data for frame in frames], notices) == ([damaged], "")
 
 
 def test_channel_and_modulation_restrict_what_is_received():

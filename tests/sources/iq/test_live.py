@@ -1,46 +1,19 @@
-"""Live sources, against a server on loopback and a stand-in for rtl_sdr."""
+"""Live sources, against a server on loopback."""
 
-import os
 import socket
 import struct
-import sys
+import threading
 import time
-from contextlib import closing
 
 import pytest
 
 from tests.sdr import six
-from tests.sdr.scenes import options, sort_out
-from tests.sources.iq.loopback import server
+from tests.sdr.scenes import read, sort_out
+from tests.sources.iq.listening import events_until, until_frames
+from tests.sources.iq.loopback import Paced, server
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import Gap, RawFrame, Status
-from wizesniff.sources import iq
-from wizesniff.sources.iq import links, live
-from wizesniff.sources.iq.sample_clock import SampleClock
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="the stand-in for rtl_sdr is a script")
-
-
-def until_frames(count, spec, **flags):
-    events, deadline = [], time.monotonic() + 60
-    with closing(iq.listen(spec, options(**flags))) as source:
-        for event in source:
-            events.append(event)
-            count -= isinstance(event, RawFrame)
-            if not count or time.monotonic() > deadline:
-                break
-    return events
-
-
-@pytest.fixture
-def rtl_sdr(tmp_path, monkeypatch):
-    def install(body):
-        script = tmp_path / "rtl_sdr"
-        script.write_text(f"#!{sys.executable}\nimport os, sys, time\n{body}\n")
-        script.chmod(0o755)
-
-    monkeypatch.setenv("PATH", str(tmp_path))
-    return install
+from wizesniff.core.events import Gap, Idle, Status
+from wizesniff.sources.iq import links
 
 
 def test_rtl_tcp_is_tuned_and_gives_the_six_frames():
@@ -50,9 +23,33 @@ def test_rtl_tcp_is_tuned_and_gives_the_six_frames():
     frames, _ = sort_out(events)
     assert six.listed(frames) == six.FRAMES
     assert list(struct.iter_unpack(">BI", commands)) == [(2, 250_000), (1, 169_437_500), (3, 1), (4, 297)]
-    assert started < frames[0].time < time.time() + 1
+    assert started - 2 < frames[0].time < time.time()
     assert frames[3].time - frames[0].time == pytest.approx(0.9, abs=0.02)
     assert any(isinstance(event, Status) and "150:" in event.text for event in events)
+
+
+def test_bursts_and_a_stall_shift_no_time_and_make_no_gap():
+    paced = Paced(six.BYTES * 3, stall=(2.2, 4.2))
+    with server(paced, linger=True) as (spec, _):
+        events = until_frames(13, spec)
+    frames, notices = sort_out(events)
+    ends_s = [
+        frame.radio.offset_s + copy * len(six.BYTES) / 500_000
+        for copy in range(3)
+        for frame in read(six.PATH)[0]
+    ]
+    # benchmarks/live_times.py holds this to 50 ms, which a loaded computer cannot promise.
+    assert [frame.time - paced.started for frame in frames] == pytest.approx(ends_s[:13], abs=0.2)
+    assert not any(isinstance(event, Gap) for event in events) and "overrun" not in notices
+
+
+def test_a_silent_server_gives_events_and_is_let_go():
+    with server(b"", linger=True) as (spec, _):
+        assert events_until(lambda events: len(events) == 2, spec) == [Idle(), Idle()]
+        for thread in threading.enumerate():
+            if thread.name == "sdr-samples":
+                thread.join(30)
+                assert not thread.is_alive()
 
 
 def test_a_dropped_connection_keeps_its_frames_and_comes_back():
@@ -68,7 +65,7 @@ def test_a_dropped_connection_keeps_its_frames_and_comes_back():
 
 
 def test_a_server_that_falls_silent_is_left(monkeypatch):
-    monkeypatch.setattr(live, "STALL_S", 0.5)
+    monkeypatch.setattr(links.RtlTcp, "longest_silence_s", 0.5)
     with server(six.BYTES[:400_000], six.BYTES[400_000:], linger=True) as (spec, _):
         frames, notices = sort_out(until_frames(6, spec))
     assert six.listed(frames) == six.FRAMES
@@ -87,7 +84,7 @@ def test_live_frames_do_not_wait_for_the_crystal_to_be_known():
 def test_no_server():
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        with pytest.raises(WizesniffError, match="check that rtl_tcp runs"):
+        with pytest.raises(WizesniffError, match=r"check that rtl_tcp runs.* -a 0\.0\.0\.0"):
             until_frames(1, f"rtl_tcp://127.0.0.1:{unused.getsockname()[1]}")
 
 
@@ -106,36 +103,6 @@ def test_addresses():
             links.rtl_tcp_address(spec)
 
 
-@posix_only
-def test_rtl_sdr_is_run_and_stopped(rtl_sdr, tmp_path):
-    rtl_sdr(
-        f"open({str(tmp_path / 'call')!r}, 'w').write(' '.join([str(os.getpid()), *sys.argv[1:]]))\n"
-        f"sys.stdout.buffer.write(open({str(six.PATH)!r}, 'rb').read()); sys.stdout.flush(); time.sleep(60)"
-    )
-    assert six.listed(sort_out(until_frames(6, "rtlsdr:1", gain=40.0))[0]) == six.FRAMES
-    pid, arguments = (tmp_path / "call").read_text().split(" ", 1)
-    assert arguments == "-d 1 -f 169437500 -s 250000 -g 40.0 -b 65536 -"
-    with pytest.raises(ProcessLookupError):
-        os.kill(int(pid), 0)
-
-
-@posix_only
-@pytest.mark.parametrize(
-    ("said", "message"),
-    [
-        ("No supported devices found.", "no RTL-SDR dongle was found"),
-        ("usb_claim_interface error -6\nFailed to open rtlsdr device #0.", "dvb_usb_rtl28xxu"),
-        ("usb_open error -3\nFailed to open rtlsdr device #0.", "udev rules"),
-        ("Library error -5, exiting...", "Library error -5"),
-    ],
-)
-def test_rtl_sdr_fails(rtl_sdr, said, message):
-    rtl_sdr(f"sys.exit({said!r})")
-    with pytest.raises(WizesniffError, match=message):
-        until_frames(1, "rtlsdr")
-
-
-@pytest.mark.usefixtures("rtl_sdr")
 @pytest.mark.parametrize(
     ("spec", "flags", "message"),
     [
@@ -146,21 +113,7 @@ def test_rtl_sdr_fails(rtl_sdr, said, message):
         ("-", {}, "give --sample-rate"),
     ],
 )
-def test_refusals(spec, flags, message):
+def test_refusals(spec, flags, message, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(WizesniffError, match=message):
         until_frames(1, spec, **flags)
-
-
-def test_the_clock_follows_a_slow_crystal_through_jitter():
-    clock = SampleClock(100.0)
-    for tenth in range(1, 36_000):
-        late = 0.5 if tenth % 7 == 0 else 0
-        assert clock.note(tenth / 10, 100 + tenth / 10 * 1.0002 + late) is None
-    assert clock.at(3600) == pytest.approx(100 + 3600 * 1.0002, abs=0.005)
-
-
-def test_the_clock_reports_lost_samples_once():
-    clock = SampleClock(0.0)
-    overruns = [clock.note(n / 10, n / 10 + (1.5 if n > 50 else 0)) for n in range(1, 200)]
-    assert [span for span in overruns if span] == [pytest.approx((5.1, 6.6), abs=0.11)]
-    assert clock.at(20) == pytest.approx(21.5, abs=0.01)

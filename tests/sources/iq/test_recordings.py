@@ -3,8 +3,10 @@
 import gzip
 import io
 import json
+import os
 import struct
 import tarfile
+import threading
 import wave
 from contextlib import suppress
 
@@ -15,11 +17,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.sdr import six
-from tests.sdr.scenes import options, read
+from tests.sdr.scenes import options, read, sort_out
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import Status
+from wizesniff.core.events import Idle, Status
 from wizesniff.sources import iq
-from wizesniff.sources.iq import naming, sigmf, wav
+from wizesniff.sources.iq import containers, naming, sigmf, wav
 
 VALUES = np.frombuffer(six.BYTES, np.uint8) - 127.5
 AS = {
@@ -130,7 +132,8 @@ def test_sigmf_from_its_own_library(tmp_path):
     recording.add_capture(0, {"core:frequency": 169_437_500, "core:datetime": "2026-03-02T12:00:00Z"})
     recording.tofile(tmp_path / "x.sigmf-meta")
     recording.archive(tmp_path / "packed.sigmf")
-    for name in ("x.sigmf-meta", "x.sigmf-data", "packed.sigmf"):
+    saved(tmp_path / "packed.sigmf.gz", gzip.compress((tmp_path / "packed.sigmf").read_bytes(), 1))
+    for name in ("x.sigmf-meta", "x.sigmf-data", "packed.sigmf", "packed.sigmf.gz"):
         frames, notices = read(tmp_path / name)
         assert (six.listed(frames), notices) == (six.FRAMES, "")
         assert frames[0].time == pytest.approx(1772452800 + 0.1 + 592 / 2400, abs=1e-3)
@@ -148,6 +151,62 @@ def test_sigmf_that_retunes(tmp_path):
     assert frames[-1].radio.offset_s == pytest.approx(1.6 + 624 / 6400, abs=1e-3)
 
 
+@pytest.mark.parametrize("offset", [1_000_000, 1_772_452_800 * 10**9 + 1])
+def test_sigmf_that_is_a_later_part_of_a_recording(tmp_path, offset):
+    data = saved(tmp_path / "x.sigmf-data", six.BYTES)
+    overall = {"core:datatype": "cu8", "core:sample_rate": 250_000, "core:offset": offset}
+    recording = sigmf_library.SigMFFile(data_file=data, global_info=overall)
+    recording.add_capture(offset, {"core:frequency": 169_437_500, "core:datetime": "2026-03-02T12:00:00Z"})
+    recording.add_capture(
+        offset + 225_000, {"core:frequency": 169_425_000, "core:datetime": "2026-03-02T13:00:00Z"}
+    )
+    saved(tmp_path / "x.sigmf-meta", recording.dumps().encode())
+    frames, notices = read(data)
+    assert ([frame.radio.channel for frame in frames], notices) == ([100, 110, 120, 120, 130, 140], "")
+    times = [frames[0].time - 1772452800, frames[-1].time - 1772452800]
+    assert times == pytest.approx([0.1 + 592 / 2400, 3600 + 0.7 + 624 / 6400], abs=1e-3)
+
+
+def test_sigmf_whose_captures_began_in_an_earlier_part(tmp_path):
+    captures = [
+        {"core:sample_start": 0, "core:frequency": 433_920_000},
+        {
+            "core:sample_start": 250_000,
+            "core:frequency": 169_437_500,
+            "core:datetime": "2026-03-02T12:00:00Z",
+        },
+    ]
+    overall = {"core:datatype": "cu8", "core:sample_rate": 250e3, "core:offset": 750_000}
+    saved(tmp_path / "x.sigmf-meta", json.dumps({"global": overall, "captures": captures}).encode())
+    frames, notices = read(saved(tmp_path / "x.sigmf-data", six.BYTES))
+    assert six.listed(frames) == six.FRAMES and "2.000 s late" in notices
+    assert frames[0].time == pytest.approx(1772452802 + 0.1 + 592 / 2400, abs=1e-3)
+
+
+ZEROS = gzip.compress(bytes(2**22)) * 1000
+PACKED_ZEROS = {
+    f"{NAME}.cu8.gz": b"",
+    f"{NAME}.wav.gz": riff(fmt()) + b"data\xff\xff\xff\xff",
+    "x.sigmf-data.gz": b"",
+    "x.sigmf.gz": tar_header(tarfile.REGTYPE, 1 << 40),
+    "y.sigmf.gz": tar_header(tarfile.XHDTYPE, 1 << 40),
+}
+
+
+@pytest.mark.parametrize("name", PACKED_ZEROS)
+def test_what_unpacks_to_far_too_much_is_refused(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(containers, "GZIP_ALLOWANCE", 2**20)
+    saved(tmp_path / "x.sigmf-meta", b'{"global": {"core:datatype": "cu8", "core:sample_rate": 250000}}')
+    with pytest.raises(WizesniffError, match="over 100 times its size"):
+        read(saved(tmp_path / name, gzip.compress(PACKED_ZEROS[name]) + ZEROS))
+
+
+def test_the_faintest_noise_is_within_that_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(containers, "GZIP_ALLOWANCE", 0)
+    floats = np.random.default_rng(0).normal(0, 0.3, 200_000).round().astype("<f4") / 128
+    assert read(saved(tmp_path / f"{NAME}.cf32.gz", gzip.compress(floats.tobytes(), 6))) == ([], "")
+
+
 @pytest.mark.parametrize(
     ("name", "data"),
     [
@@ -162,6 +221,15 @@ def test_a_cut_file_keeps_its_whole_frames(tmp_path, name, data):
     assert six.listed(frames) == six.FRAMES[:3]
     assert "cut short" in notices
     assert "middle of a frame" in notices
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
+def test_a_silent_pipe_lets_timers_run(tmp_path):
+    os.mkfifo(path := tmp_path / f"{NAME}.cu8")
+    events = iq.read_iq(str(path), options())
+    assert next(events) == Idle()
+    threading.Thread(target=path.write_bytes, args=[six.BYTES], daemon=True).start()
+    assert six.listed(sort_out(events)[0]) == six.FRAMES
 
 
 def test_a_frame_from_the_first_sample_to_the_last(tmp_path):
@@ -196,7 +264,7 @@ REFUSED = [
     ("x_433.92M_250k.cu8", b"ab", "433.795 MHz to 434.045 MHz holds no Wize channel"),
     ("x_169.4375M_8k.cu8", b"ab", "outside 19.2k to 10M"),
     (f"{NAME}.cu8", b"", "holds no samples"),
-    (f"{NAME}.cu8.gz", b"not gzip", "cannot unpack"),
+    (f"{NAME}.cu8.gz", b"not gzip", "gzip data is damaged"),
     ("x.wav", b"OggS" * 9, "not a WAV file"),
     ("x.wav", riff(fmt())[:30], "cut or damaged WAV header"),
     ("x.wav", riff() + b"junk\xff\xff\xff\x7f", "cut or damaged WAV header"),

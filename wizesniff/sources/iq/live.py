@@ -1,74 +1,58 @@
 """Listens to a link for as long as the user likes, and reconnects when it fails."""
 
-import queue
-import threading
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from functools import partial
 
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, Status
-from wizesniff.core.handover import hand_over
+from wizesniff.core.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, Status, Summary
+from wizesniff.core.text import counted
+from wizesniff.sdr.receiver import LONGEST_REPORT_DELAY_S
 from wizesniff.sources.iq import links, naming
-from wizesniff.sources.iq.burst_events import Reporter
+from wizesniff.sources.iq.intake import Intake
 from wizesniff.sources.iq.links import Link, LinkError, Tuning
-from wizesniff.sources.iq.sample_clock import SampleClock
+from wizesniff.sources.iq.pace import Pace
+from wizesniff.sources.iq.rtl_sdr import DongleChoice, RtlSdr
+from wizesniff.sources.iq.sample_clock import Piece
 from wizesniff.sources.iq.sample_formats import RAW
+from wizesniff.sources.iq.sorter import BurstSorter
 from wizesniff.sources.iq.stream import Stream, coverage, tuned
 from wizesniff.sources.settings import SourceSettings
 
-STALL_S = 5.0
 RETRY_S = (0.2, 0.5, 1.0, 2.0, 5.0)
 
-# 32 MB at most: seven seconds at 2.4 MS/s.
-_QUEUED_READS = 512
-_OVERRUN_REMINDER_S = 60
+_REMINDER_S = 600
 _DONGLE_RATES = ((225_001, 300_000), (900_001, 3_200_000))
+_SLOWER = "lower --sample-rate, or use a faster"
 
 
 def listen(spec: str, settings: SourceSettings) -> Iterator[Event]:
     return _Listener(spec, settings).events()
 
 
-class _Pump:
-    """Reads a link on its own thread, so that no sample waits for the receiver or for an output."""
+class _StreamTimes:
+    """When the receiver's samples were taken. Losses and skips make that jump."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
-        self._queue: queue.Queue[tuple[bytes | LinkError, float]] = queue.Queue(_QUEUED_READS)
-        self._stopped = threading.Event()
-        threading.Thread(target=self._run, name="sdr-samples", daemon=True).start()
+    def __init__(self) -> None:
+        self._pieces: deque[tuple[float, float]] = deque()
 
-    def get(self) -> tuple[bytes | None, float]:
-        """Bytes (None if there are none yet, empty at the end), and when they arrived."""
-        try:
-            data, arrival = self._queue.get(timeout=IDLE_PERIOD_S)
-        except queue.Empty:
-            return None, time.monotonic()
-        if isinstance(data, LinkError):
-            raise data
-        return data, arrival
+    def add(self, seconds: float, taken: float) -> None:
+        while len(self._pieces) > 1 and self._pieces[1][0] < seconds - LONGEST_REPORT_DELAY_S:
+            self._pieces.popleft()
+        self._pieces.append((seconds, taken))
 
-    def stop(self) -> None:
-        self._stopped.set()
-        self._link.close()
-
-    def _run(self) -> None:
-        try:
-            while (data := self._link.read()) and not self._stopped.is_set():
-                self._put(data)
-            self._put(b"")
-        except LinkError as error:
-            self._put(error)
-
-    def _put(self, item: bytes | LinkError) -> None:
-        hand_over(self._queue, (item, time.monotonic()), self._stopped)
+    def at(self, seconds: float) -> tuple[float, None]:
+        start_s, taken = next(
+            (each for each in reversed(self._pieces) if each[0] <= seconds), self._pieces[0]
+        )
+        return _unix(taken + seconds - start_s), None
 
 
 class _Listener:
     def __init__(self, spec: str, settings: SourceSettings) -> None:
         sdr = settings.sdr
-        self._settings = settings
         self._is_pipe = spec == "-"
         self._name = "standard input" if self._is_pipe else spec
         self._format = RAW[(self._is_pipe and sdr.sample_format) or "cu8"]
@@ -80,16 +64,18 @@ class _Listener:
             sdr.gain,
         )
         self._band = tuned(self._tuning.sample_rate, self._tuning.center_hz, settings)
+        self._bytes_per_s = self._band.sample_rate * self._format.size
         self._open = _opener(spec, self._tuning)
-        self._reporter = Reporter(settings, patient=False)
-        self._last_heard: float | None = None
+        self._sorter = BurstSorter(self._name, settings, hold_s=None)
+        self._heard_until: float | None = None
         self._failures = 0
-        self._next_overrun_warning = 0.0
+        self._not_retried, self._skipped_s = 0, 0.0
+        self._next_warnings: dict[str, float] = {}
 
     def events(self) -> Iterator[Event]:
         yield from coverage(self._band)
         while failure := (yield from self._connection()):
-            if self._last_heard is None or self._is_pipe:
+            if self._heard_until is None or self._is_pipe:
                 raise WizesniffError(f"cannot listen to {self._name}: {failure}")
             if not self._failures:
                 yield Notice(f"lost {self._name}: {failure} (reconnecting)", warning=True)
@@ -98,60 +84,85 @@ class _Listener:
             while (wait_s := retry_at - time.monotonic()) > 0:
                 yield Status(f"waiting for {self._name}")
                 time.sleep(min(wait_s, IDLE_PERIOD_S))
-        yield from self._reporter.finish()
+        yield from self._sorter.finish()
 
     def _connection(self) -> Generator[Event, None, LinkError | None]:
         """Returns why it ended, unless that was the end of a pipe."""
-        clock: SampleClock | None = None
-
-        def times(seconds: float) -> tuple[float | None, None]:
-            return _unix(clock.at(seconds)) if clock else None, None
-
-        stream = Stream(self._band, self._format, self._settings, self._reporter, times)
-        bytes_per_s = self._band.sample_rate * self._format.size
-        pump, failure = _Pump(self._open()), None
-        latest = next_status = time.monotonic()
-        try:
-            while (got := pump.get())[0] != b"":
-                data, arrival = got
-                if data is None:
-                    if arrival - latest > STALL_S and not self._is_pipe:
-                        raise LinkError(f"no samples came for {STALL_S:.0f} s; check the dongle")
+        times, pace, link = _StreamTimes(), Pace(), self._open()
+        stream = Stream(self._band, self._format, self._sorter, times.at)
+        is_connected, next_status = False, 0.0
+        with closing(Intake(link, self._name, self._format.size, self._band.sample_rate)) as intake:
+            while not intake.is_drained:
+                yield from intake.wait()
+                began = time.monotonic()
+                if pace.must_skip(intake.behind_s):
+                    yield from self._skip(intake, stream)
+                if (piece := intake.take()) is None:
                     yield Idle()
                     continue
-                if clock is None:
-                    clock = SampleClock(arrival - len(data) / bytes_per_s)
-                    yield from self._connected(clock.at(0))
-                self._last_heard = latest = arrival
-                yield from stream.feed(data)
-                if lost := clock.note(stream.seconds, arrival):
-                    yield from self._overrun(*lost)
+                if not is_connected:
+                    is_connected = True
+                    yield from self._connected(piece.start, link.radio)
+                times.add(stream.seconds, piece.start)
+                yield from self._feed(stream, piece, pace.hurried)
                 if time.monotonic() >= next_status:
                     next_status = time.monotonic() + IDLE_PERIOD_S / 2
                     yield Status(stream.levels())
-        except LinkError as error:
-            failure = error
-        finally:
-            pump.stop()
+                pace.note_work(len(piece.data) / self._bytes_per_s, time.monotonic() - began)
         yield from stream.finish()
-        return failure
+        return intake.failure
 
-    def _connected(self, now: float) -> Iterator[Event]:
+    def _connected(self, start: float, radio: str) -> Iterator[Event]:
         self._failures = 0
-        if self._last_heard is None:
+        opened = f": {radio}" if radio else ""
+        if self._heard_until is None:
             rate, center_hz, _ = self._tuning
-            yield Notice(f"listening to {self._name} at {naming.mhz(center_hz)}, {rate / 1000:.9g} kS/s")
+            yield Notice(
+                f"listening to {self._name} at {naming.mhz(center_hz)}, {rate / 1000:.9g} kS/s{opened}"
+            )
         else:
-            now = max(now, self._last_heard)
-            yield Notice(f"{self._name} is back after {now - self._last_heard:.1f} s")
-            yield Gap(_unix(self._last_heard), _unix(now), f"lost {self._name}")
+            since = min(self._heard_until, start)
+            yield Notice(f"{self._name} is back after {start - since:.1f} s{opened}")
+            yield Gap(_unix(since), _unix(start), f"lost {self._name}")
 
-    def _overrun(self, start: float, end: float) -> Iterator[Event]:
-        yield Gap(_unix(start), _unix(end), "overrun")
-        if end >= self._next_overrun_warning:
-            self._next_overrun_warning = end + _OVERRUN_REMINDER_S
-            text = f"overrun: {end - start:.1f} s of samples are lost or late"
-            yield Notice(f"{text}; lower --sample-rate, or use a faster link or computer", warning=True)
+    def _feed(self, stream: Stream, piece: Piece, hurried: bool) -> Iterator[Event]:
+        if piece.lost_s:
+            yield Gap(_unix(piece.start - piece.lost_s), _unix(piece.start), "overrun")
+            text = f"{piece.lost_s:.1f} s of samples were lost on the way; {_SLOWER} link or computer"
+            yield from self._warn("overrun", text)
+        if hurried:
+            yield from self._warn(
+                "short of time", "retries of failed frames are dropped, so weak frames may be lost"
+            )
+        receiver = stream.receiver
+        receiver.hurried, dropped = hurried, receiver.retries_dropped
+        self._heard_until = piece.start + len(piece.data) / self._bytes_per_s
+        yield from stream.feed(piece.data)
+        if receiver.retries_dropped > dropped:
+            self._not_retried += receiver.retries_dropped - dropped
+            yield self._cost_of_haste()
+
+    def _skip(self, intake: Intake, stream: Stream) -> Iterator[Event]:
+        pieces = list(iter(intake.take, None))
+        size = sum(len(piece.data) for piece in pieces)
+        # I and Q must stay in step.
+        yield from stream.feed(pieces[-1].data[-1:] * (size % self._format.size))
+        start = pieces[0].start - pieces[0].lost_s
+        self._heard_until = pieces[-1].start + len(pieces[-1].data) / self._bytes_per_s
+        self._skipped_s += size / self._bytes_per_s
+        yield Gap(_unix(start), _unix(self._heard_until), "overrun")
+        yield from self._warn("still short of time", f"samples are skipped to keep up; {_SLOWER} computer")
+        yield self._cost_of_haste()
+
+    def _cost_of_haste(self) -> Summary:
+        text = f"{self._name} was short of time: retries dropped for {counted(self._not_retried, 'frame')}"
+        skipped = f", {self._skipped_s:.0f} s of samples skipped" if self._skipped_s else ""
+        return Summary(f"pace of {self._name}", text + skipped, alarm=True)
+
+    def _warn(self, trouble: str, text: str) -> Iterator[Notice]:
+        if (now := time.monotonic()) >= self._next_warnings.get(trouble, now):
+            self._next_warnings[trouble] = now + _REMINDER_S
+            yield Notice(f"{trouble}: {text}", warning=True)
 
 
 def _opener(spec: str, tuning: Tuning) -> Callable[[], Link]:
@@ -165,7 +176,7 @@ def _opener(spec: str, tuning: Tuning) -> Callable[[], Link]:
             f"an RTL-SDR cannot take {tuning.sample_rate:.9g} samples a second; "
             "give --sample-rate 250k, 1.024M, 2.048M or 2.4M"
         )
-    return partial(links.RtlSdr, spec.partition(":")[2] or "0", tuning)
+    return partial(RtlSdr, DongleChoice(spec.partition(":")[2] or "0", tuning))
 
 
 def _unix(monotonic: float) -> float:

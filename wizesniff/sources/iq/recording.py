@@ -10,6 +10,7 @@ class Capture(NamedTuple):
     """A stretch of a recording that lasts until the next."""
 
     first_sample: int = 0
+    """Negative if it began before the file did."""
     center_hz: float | None = None
     time: float | None = None
     """Of its first sample, in Unix seconds."""

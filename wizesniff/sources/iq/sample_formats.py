@@ -43,9 +43,10 @@ class SampleFormat:
         values = stored.astype(np.float32)
         values -= self._zero
         values *= 1 / self._full_scale
-        limits = np.iinfo(self.dtype)
-        clipped = np.count_nonzero(stored == limits.min) + np.count_nonzero(stored == limits.max)
-        return values.view(np.complex64), int(clipped), 0
+        limits, clipped = np.iinfo(self.dtype), 0
+        if len(stored) and (stored.min() == limits.min or stored.max() == limits.max):
+            clipped = int(np.count_nonzero(stored == limits.min) + np.count_nonzero(stored == limits.max))
+        return values.view(np.complex64), clipped, 0
 
     def encode(self, samples: Samples) -> bytes:
         values = samples.view(np.float32)

@@ -56,15 +56,19 @@ def _described(document: Any, name: str) -> Recording:
     if overall.get("core:dataset") or any(stretch.get("core:header_bytes") for stretch in stretches):
         raise WizesniffError(f"{name} describes a file in another format; read that file itself")
     dtype = np.dtype(f"{'>' if datatype[2] == 'b' else '<'}{datatype[1][0]}{int(datatype[1][1:]) // 8}")
+    # Indexes count from the start of the whole recording, of which this file may be a later part.
+    offset = _index(overall.get("core:offset"), 0)
     captures = [
         Capture(
-            int(_number(stretch.get("core:sample_start")) or 0),
+            _index(stretch.get("core:sample_start"), offset) - offset,
             _number(stretch.get("core:frequency")),
             parse_time(stretch.get("core:datetime") or ""),
         )
         for stretch in stretches
     ]
     captures.sort(key=lambda capture: capture.first_sample)
+    begun = sum(capture.first_sample <= 0 for capture in captures)
+    del captures[: max(begun - 1, 0)]
     return Recording(SampleFormat(dtype), _number(overall.get("core:sample_rate")), tuple(captures))
 
 
@@ -72,6 +76,12 @@ def _number(value: Any) -> float | None:
     if value is not None and not 0 <= float(value) < math.inf:
         raise ValueError(f"{value!r} is negative or not finite")
     return None if value is None else float(value)
+
+
+def _index(value: Any, default: int) -> int:
+    """Not by way of a float: some recorders count samples from 1970, which needs all 64 bits."""
+    number = _number(value)
+    return default if number is None else value if isinstance(value, int) else int(number)
 
 
 def _iso(time: float) -> str:

@@ -1,19 +1,19 @@
 """One unbroken run of sample bytes, from a file or a dongle, as events."""
 
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.events import Event, Notice
-from wizesniff.core.phy import CHANNELS, MODULATIONS, channel_hz
-from wizesniff.sdr.receiver import Burst, Receiver
+from wizesniff.core.phy import CHANNELS, channel_hz
+from wizesniff.sdr.receiver import Burst, Receiver, Undecoded
 from wizesniff.sources.iq.band import Band
-from wizesniff.sources.iq.burst_events import Heard, Reporter, decibels
+from wizesniff.sources.iq.levels import decibels
 from wizesniff.sources.iq.naming import mhz
 from wizesniff.sources.iq.sample_formats import SampleFormat
-from wizesniff.sources.iq.snippets import Snippets
+from wizesniff.sources.iq.snippets import RecentSamples, Snippet
+from wizesniff.sources.iq.sorter import BurstSorter, PlacedBurst
 from wizesniff.sources.settings import SourceSettings
 
 Clock = Callable[[float], tuple[float | None, float | None]]
@@ -41,19 +41,11 @@ def coverage(band: Band) -> Iterator[Notice]:
 
 
 class Stream:
-    def __init__(
-        self,
-        band: Band,
-        sample_format: SampleFormat,
-        settings: SourceSettings,
-        reporter: Reporter,
-        clock: Clock,
-    ) -> None:
-        self._band, self._format, self._reporter, self._clock = band, sample_format, reporter, clock
-        modulations = [settings.modulation] if settings.modulation else MODULATIONS
-        self._receiver = Receiver(band.sample_rate, band.lanes_hz(), modulations)
-        folder = settings.sdr.save_iq
-        self._snippets = Snippets(Path(folder), band, sample_format) if folder else None
+    def __init__(self, band: Band, sample_format: SampleFormat, sorter: BurstSorter, clock: Clock) -> None:
+        self._band, self._format, self._sorter, self._clock = band, sample_format, sorter, clock
+        # Every modulation, whatever the user asks to see: a frame in another is no undecoded burst.
+        self.receiver = Receiver(band.sample_rate, band.lanes_hz())
+        self._recent = RecentSamples(band, sample_format)
         self._part = b""
         self._samples = self._unusable = 0
         self._watched = self._clipped = 0
@@ -78,32 +70,31 @@ class Stream:
         self._unusable += unusable
         self._samples += len(samples)
         yield from self._watch_clipping(len(samples), clipped)
-        if self._snippets:
-            self._snippets.remember(data)
-        yield from self._report(self._receiver.feed(samples))
+        if self._sorter.folders.want_samples:
+            self._recent.remember(data)
+        yield from self._sort(self.receiver.feed(samples))
+        yield from self._sort(self.receiver.take_undecoded())
+        yield from self._sorter.after(len(samples) / self._band.sample_rate)
 
     def finish(self) -> Iterator[Event]:
-        cut = False
-        for burst in self._receiver.finish():
-            cut |= burst.end_s > self.seconds + 1e-3
-            yield from self._report([burst])
-        if cut:
+        bursts = list(self.receiver.finish())
+        yield from self._sort([*bursts, *self.receiver.take_undecoded()])
+        yield from self._sorter.after(0)
+        if any(burst.end_s > self.seconds + 1e-3 for burst in bursts):
             yield Notice("the samples end in the middle of a frame", warning=True)
 
     def levels(self) -> str:
         """The power on each channel just now."""
-        lanes_hz = np.array(self._receiver.channelizer.lanes_hz) + self._band.center_hz
-        powers = self._receiver.latest_powers()
+        lanes_hz = np.array(self.receiver.channelizer.lanes_hz) + self._band.center_hz
+        powers = self.receiver.latest_powers()
         nearest = {ch: int(np.abs(lanes_hz - channel_hz(ch)).argmin()) for ch in self._band.channels}
         return "dBFS " + "  ".join(f"{ch}:{decibels(powers[lane]):4.0f}" for ch, lane in nearest.items())
 
-    def _report(self, bursts: Iterable[Burst]) -> Iterator[Event]:
+    def _sort(self, bursts: Iterable[Burst | Undecoded]) -> Iterator[Event]:
         for burst in bursts:
-            heard = Heard(burst, self._band.center_hz, *self._clock(burst.end_s))
-            wanted = yield from self._reporter.report(heard)
-            if wanted and self._snippets:
-                self._snippets.save(heard)
-            yield from self._reporter.ready()
+            when = self._clock(burst.end_s)
+            snippet = Snippet(self._recent, burst.start_s, burst.end_s, *when)
+            yield from self._sorter.take(PlacedBurst(burst, self._band.center_hz, *when), snippet)
 
     def _watch_clipping(self, samples: int, clipped: int) -> Iterator[Notice]:
         self._watched += samples
