@@ -125,7 +125,7 @@ def test_context_from_a_router_advertisement(tmp_path):
 
 def test_the_simulator_deciphered_by_tshark(tmp_path):
     """G3's nonce is that of IEEE 802.15.4 for a device whose EUI-64 is its PAN id and short address, twice."""
-    path = write(tmp_path / "run.pcap", [frame.data for frame in g3.run(3, ())])
+    path = write(tmp_path / "run.pcap", [frame.data for frame in g3.run(3, ())], 195)
     (tmp_path / "keys.csv").write_text(g3.key_ring_csv(3))
     keys = wizesniff.KeyRing.load(tmp_path / "keys.csv")
     given = next(frame for frame in wizesniff.read(path, keys=keys) if "group key" in frame.summary())

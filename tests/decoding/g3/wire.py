@@ -112,9 +112,9 @@ def join(psk=PSK, short=1, eui64=EUI64, result=0xA0, id_s=b"SM0023456789ABCEDF00
     return [lbp(first_byte, payload, eui64) for first_byte, payload in messages]
 
 
-def join_frames(eui64=EUI64, **options):
+def join_frames(eui64=EUI64, first=100, **options):
     return [
-        mac(*((0, eui64) if place % 2 else (eui64, 0)), 100 + place) + message
+        mac(*((0, eui64) if place % 2 else (eui64, 0)), first + place // 2 + 60 * (place % 2)) + message
         for place, message in enumerate(join(eui64=eui64, **options))
     ]
 

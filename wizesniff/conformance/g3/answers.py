@@ -1,115 +1,107 @@
-"""Judges what devices answer, and what they must leave unanswered."""
+"""Judges what devices answer."""
 
 from collections.abc import Iterator
 
 from dissectors.g3.mac import BROADCAST
-from wizesniff.conformance.g3.findings import ECHO_REQUEST_SENT
-from wizesniff.conformance.g3.items import Item, owns, pairing, sender_faults
-from wizesniff.conformance.g3.requests import Trial, Trials
-from wizesniff.conformance.g3.traffic import GOES_ON_S, Message, Traffic, after, soon_after
-from wizesniff.conformance.verdicts import Outcome, Verdict
-from wizesniff.decoding.g3.ip import ICMPV6
-
-_FIRST_INFORMATIONAL_TYPE = 128
-_QUOTED_PROTOCOL = slice(20, 22)
-"""In the hex of an ICMPv6 error's data: the next header of the packet that it complains of."""
-
-
-def finding(device: str, test: str, outcome: Outcome, detail: str, *messages: Message) -> Verdict:
-    return Verdict(device, test, outcome, tuple(message.number for message in messages), detail)
+from wizesniff.conformance.g3.findings import (
+    ECHO_REQUEST_SENT,
+    Finding,
+    Reading,
+    Weight,
+    reading,
+    unless_suspect,
+)
+from wizesniff.conformance.g3.items import Item
+from wizesniff.conformance.g3.messages import ANSWER_WAIT_S, GOES_ON_S, Message, Transmission, seconds_between
+from wizesniff.conformance.g3.requests import Exchange, Exchanges
+from wizesniff.conformance.g3.silence import judge_silence, judge_uncalled_for
 
 
-def judge_answers(traffic: Traffic, trials: Trials) -> Iterator[Verdict]:
-    ignored: dict[str, Message] = {}
-    for trial in trials.trials:
-        if trial.item and (trial.answer or trial.lookalike or trials.is_present(trial.device, trial.request)):
-            outcome, detail, messages = _judge_trial(traffic, trials, trial, trial.item)
-            yield finding(trial.device, trial.item.test, outcome, detail, trial.request, *messages)
-            yield from _judge_requester(trials, trial, trial.item)
-            if outcome == "fail" and not messages:
-                ignored[trial.device] = trial.request
-    for messages in list(trials.unasked.values()):
-        for stray in messages:
-            if stray.name == "ECHO_REPLY" and not any(sender_faults(stray)):
-                yield from _judge_stray(trials, stray, ignored)
+def judge_answers(exchanges: Exchanges) -> Iterator[Finding]:
+    last_answered = {(each.device, each.item): each for each in exchanges.exchanges if each.answer}
+    for exchange in exchanges.exchanges:
+        device, request, item = exchange.device, exchange.request, exchange.item
+        heard = exchange.answer or exchange.lookalike
+        if item is None or not (heard or exchanges.is_present(device, request)):
+            continue
+        if faults := "; ".join(item.request_faults(request)):
+            detail = f"{request} is not that of table {item.request_table}: {faults}"
+            yield Finding(device, item.test, reading(Weight.ASIDE, detail, request))
+            continue
+        if exchange.answer or not exchange.asked_again:
+            found = _judge(exchanges, exchange, item)
+            later = last_answered.get((device, item), exchange)
+            if found.weight is Weight.WRONG and found.of_silence and later.request.place > request.place:
+                detail = f"{found.detail}; but it answered {later.request}, so it may not have heard this one"
+                found = Reading(Weight.DOUBT, detail, (request, later.request), of_silence=True)
+            yield Finding(device, item.test, found)
+        if item.test == "echo_reply":
+            sent = reading(Weight.RIGHT, "as in table 4-9-1", request)
+            yield Finding(request.origin, ECHO_REQUEST_SENT, unless_suspect(sent, request))
 
 
-def _judge_trial(
-    traffic: Traffic, trials: Trials, trial: Trial, item: Item
-) -> tuple[Outcome, str, list[Message]]:
-    request, answer = trial.request, trial.answer or trial.lookalike
-    asked = f"the {request.name} of frame {request.number}"
-    if faults := "; ".join(item.request_faults(request)):
-        return "not_seen", f"{asked} is not that of table {item.request_table}: {faults}", []
+def _judge(exchanges: Exchanges, exchange: Exchange, item: Item) -> Reading:
+    answer = exchange.answer or exchange.lookalike
     if answer is None:
-        if doubt := traffic.doubt_after(request, trial.device):
-            return "not_seen", f"no answer to {asked} was read, but {doubt}", []
-        if not _goes_on(traffic, trials, trial, item):
-            return "not_seen", f"the capture ends before {asked} could be answered", []
-        return "fail", f"no answer to {asked}, although the capture goes on", []
+        return _judge_unanswered(exchanges, exchange, item)
+    found = _judge_answer(exchanges, exchange, item, answer)
+    if answer.suspect and not exchanges.losses.is_in_series(answer):
+        # A frame that anyone could have added does not excuse a silence.
+        return max(found, _judge_unanswered(exchanges, exchange, item), key=lambda each: each.weight)
+    return found
+
+
+def _judge_answer(exchanges: Exchanges, exchange: Exchange, item: Item, answer: Message) -> Reading:
+    request, second = exchange.request, exchange.second_answer
     if faults := "; ".join(item.answer_faults(request, answer)):
-        return (
-            "fail",
-            f"frame {answer.number} is not the answer of table {item.answer_table}: {faults}",
-            [answer],
+        detail = f"frame {answer.number} is not the answer of table {item.answer_table}: {faults}"
+        if not answer.suspect and (excuse := _why_anothers(exchanges, exchange, answer)):
+            return reading(
+                Weight.DOUBT,
+                f"{detail}; but it may answer a request that was missed: {excuse}",
+                request,
+                answer,
+            )
+        return unless_suspect(reading(Weight.WRONG, detail, request, answer), answer)
+    if second and not (request.retried and request.target != BROADCAST):
+        twice = reading(Weight.WRONG, f"{request} was answered twice", request, answer, second)
+        twice = judge_uncalled_for(exchanges.losses, twice, request, second)
+        if twice.weight is not Weight.ASIDE:
+            return twice
+    right = reading(Weight.RIGHT, f"{answer.name} as in table {item.answer_table}", request, answer)
+    return unless_suspect(right, answer)
+
+
+def _why_anothers(exchanges: Exchanges, exchange: Exchange, answer: Message) -> str | None:
+    """Why the true answer may be missing, so that this one is another request's."""
+    request, losses = exchange.request, exchanges.losses
+    own = losses.up_to(exchange.device, request, answer)
+    if own.whole or own.holed:
+        return own.reason or None
+    askers = losses.up_to(request.origin, request, answer)
+    return askers.reason if askers.holed else None
+
+
+def _judge_unanswered(exchanges: Exchanges, exchange: Exchange, item: Item) -> Reading:
+    device, request = exchange.device, exchange.request
+    detail = f"no answer to {request}"
+    if request.suspect:
+        return reading(Weight.ASIDE, f"{detail}, which {request.suspect}", request)
+    if early := exchange.early_answer:
+        return reading(
+            Weight.DOUBT, f"{detail}, but one came before it, in frame {early.number}", request, early
         )
-    if trial.second_answer:
-        return "fail", f"{asked} was answered twice", [answer, trial.second_answer]
-    return (
-        "pass",
-        f"{answer.name} as in table {item.answer_table}, after {answer.time - request.time:.2f} s",
-        [answer],
-    )
+    if not exchanges.must_answer(device, request.origin):
+        return reading(
+            Weight.ASIDE, f"{detail}, but nothing shows that {request.origin} is on the PAN", request
+        )
 
+    def has_moved_on(frame: Transmission) -> bool:
+        waited, message = seconds_between(request, frame), frame.message
+        if waited >= ANSWER_WAIT_S or message is None or not message["ip"]:
+            return waited >= ANSWER_WAIT_S
+        if message.origin == device:
+            return exchanges.request_of.get(message, request).place > request.place
+        return message.origin == request.origin and waited >= GOES_ON_S and not item.is_asked_by(message)
 
-def _goes_on(traffic: Traffic, trials: Trials, trial: Trial, item: Item) -> bool:
-    """Time has passed, or either side has moved on to something else."""
-    request = trial.request
-    if traffic.lasts(request, GOES_ON_S):
-        return True
-    last_sent = [*trials.sent[trial.device][-1:], trials.sent[request.origin][-1]]
-    return any(last.place > request.place and not item.is_asked_by(last) for last in last_sent)
-
-
-def _judge_requester(trials: Trials, trial: Trial, item: Item) -> Iterator[Verdict]:
-    """Steps 4 and 9 of the procedure: an Echo Reply or an INF_SNA is itself left unanswered."""
-    request, answer = trial.request, trial.answer
-    if item.test == "echo_reply" and not any(item.request_faults(request)):
-        yield finding(request.origin, ECHO_REQUEST_SENT, "pass", "as in table 4-9-1", request)
-    test = {"echo_reply": "stray_echo_reply", "multicast_inf_sna": item.test}.get(item.test)
-    if test and answer and (reaction := _reaction(trials, request.origin, answer)):
-        detail = f"it answered the {answer.name} of frame {answer.number} with {reaction.name}"
-        yield finding(request.origin, test, "fail", detail, answer, reaction)
-
-
-def _judge_stray(trials: Trials, stray: Message, ignored: dict[str, Message]) -> Iterator[Verdict]:
-    """`ignored`: the last request that each device left unanswered."""
-    test, words = "stray_echo_reply", f"the stray Echo Reply of frame {stray.number}"
-    for device in trials.devices:
-        if device == stray.origin or not trials.is_present(device, stray):
-            continue
-        if reaction := _reaction(trials, device, stray):
-            yield finding(device, test, "fail", f"it answered {words} with {reaction.name}", stray, reaction)
-        elif stray.target in (device, BROADCAST) or _is_for(device, stray):
-            continue
-        elif later := after(trials.sent[device], stray):
-            yield finding(device, test, "pass", f"it ignored {words}, and went on working", stray, *later)
-        elif device in ignored and ignored[device].place > stray.place:
-            yield finding(device, test, "fail", f"it answers nothing after {words}", stray, ignored[device])
-        else:
-            yield finding(device, test, "not_seen", f"nothing shows that it still works after {words}", stray)
-
-
-def _is_for(device: str, message: Message) -> bool:
-    return device.startswith("0x") and owns(device, message["ip"]["destination"], message.pan_id)
-
-
-def _reaction(trials: Trials, device: str, cause: Message) -> Message | None:
-    """The same kind of message sent back, or an ICMPv6 error about an ICMPv6 message."""
-    for message in soon_after(trials.unasked[device], cause):
-        icmp = message["icmpv6"]
-        is_error = icmp and icmp["type"] < _FIRST_INFORMATIONAL_TYPE
-        complains = is_error and cause["icmpv6"] and icmp["data"][_QUOTED_PROTOCOL] in ("", f"{ICMPV6:02x}")
-        if message.target in (cause.origin, BROADCAST) and (complains or pairing(message) == pairing(cause)):
-            return message
-    return None
+    return judge_silence(exchanges.losses, device, request, detail, has_moved_on)

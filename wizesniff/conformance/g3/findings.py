@@ -1,9 +1,12 @@
-"""The tests, and how several sightings of one become one verdict."""
+"""The tests, and how every chance that a device had to get one wrong becomes one verdict."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from enum import IntEnum
+from typing import NamedTuple
 
+from wizesniff.conformance.g3.messages import Message
 from wizesniff.conformance.verdicts import Outcome, Verdict
+from wizesniff.core.text import counted
 
 TESTS = {
     "pan_registration": "PAN registration",
@@ -17,11 +20,8 @@ TESTS = {
 ECHO_REQUEST_SENT = "echo_request"
 """An optional row of Exhibit 1. Nothing can fail it, so it is no test."""
 
-ONCE_IS_ENOUGH = ("pan_registration", "instance_list")
 MAX_EVIDENCE_FRAMES = 24
 
-_FAILURE_FIRST: tuple[Outcome, ...] = ("fail", "pass", "not_seen")
-_PASS_FIRST: tuple[Outcome, ...] = ("pass", "fail", "not_seen")
 _NEVER_TRIED = {
     "pan_registration": "no join of this device is in the capture",
     "instance_list": "no instance list notice, and no join that calls for one",
@@ -34,13 +34,64 @@ _NEVER_TRIED = {
 }
 
 
-def conclude(device: str, test: str, findings: Iterable[Verdict], *, once_is_enough: bool = False) -> Verdict:
-    findings = [finding for finding in findings if finding.frames]
-    for outcome in _PASS_FIRST if once_is_enough else _FAILURE_FIRST:
-        if alike := [finding for finding in findings if finding.verdict == outcome]:
-            frames = list(dict.fromkeys(number for finding in alike for number in finding.frames))
-            more = f" (and {len(alike) - 1} more)" if len(alike) > 1 and outcome == "fail" else ""
-            return replace(
-                alike[0], frames=tuple(sorted(frames[:MAX_EVIDENCE_FRAMES])), detail=alike[0].detail + more
-            )
-    return Verdict(device, test, "not_seen", (), _NEVER_TRIED[test])
+class Weight(IntEnum):
+    """The heaviest finding gives the verdict."""
+
+    ASIDE = 0
+    """The capture does not show how it went, and nothing speaks against the device."""
+    RIGHT = 1
+    DOUBT = 2
+    """It looks wrong, short of proof."""
+    WRONG = 3
+
+
+_OUTCOMES: dict[Weight, Outcome] = {Weight.RIGHT: "pass", Weight.WRONG: "fail"}
+
+
+class Reading(NamedTuple):
+    """How one chance went."""
+
+    weight: Weight
+    detail: str
+    evidence: tuple[Message, ...]
+    of_silence: bool = False
+
+
+class Finding(NamedTuple):
+    device: str
+    test: str
+    reading: Reading
+
+
+def reading(weight: Weight, detail: str, *evidence: Message) -> Reading:
+    return Reading(weight, detail, evidence)
+
+
+def unless_suspect(found: Reading, message: Message) -> Reading:
+    """What a suspect message does right counts for nothing, and what it does wrong is no proof."""
+    if not message.suspect:
+        return found
+    weight = Weight.DOUBT if found.weight > Weight.RIGHT else Weight.ASIDE
+    return found._replace(
+        weight=weight, detail=f"{found.detail}, but frame {message.number} {message.suspect}"
+    )
+
+
+def conclude(device: str, test: str, readings: Iterable[Reading]) -> Verdict:
+    readings = list(readings)
+    if not readings:
+        return Verdict(device, test, "not_seen", (), _NEVER_TRIED[test])
+    weight = max(each.weight for each in readings)
+    alike = [each for each in readings if each.weight is weight]
+    aside = [each for each in readings if each.weight is Weight.ASIDE]
+    detail, chances = alike[0].detail, counted(len(readings) - len(aside), "chance")
+    if weight is Weight.ASIDE:
+        detail += f" (and {len(alike) - 1:,} more set aside)" * (len(alike) > 1)
+    else:
+        detail += f"; {weight.name.lower().replace('doubt', 'in doubt')} in {len(alike):,} of {chances}"
+    if weight is Weight.RIGHT and aside:
+        detail += f"; {len(aside):,} more set aside: {aside[0].detail}"
+    frames = list(dict.fromkeys(message.number for each in alike for message in each.evidence))
+    return Verdict(
+        device, test, _OUTCOMES.get(weight, "not_seen"), tuple(sorted(frames[:MAX_EVIDENCE_FRAMES])), detail
+    )

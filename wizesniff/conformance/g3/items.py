@@ -7,7 +7,7 @@ from typing import Any
 
 from dissectors.g3.echonet import ANSWERS, ESV, SERVICES, properties_of
 from dissectors.g3.mac import BROADCAST
-from wizesniff.conformance.g3.traffic import Message
+from wizesniff.conformance.g3.messages import Message
 from wizesniff.decoding.g3.decompression import short_identifiers
 from wizesniff.decoding.g3.ip import ALL_NODES_ADDRESS, ECHONET_PORT
 
@@ -23,6 +23,9 @@ class Item:
 
     def is_asked_by(self, request: Message) -> bool:
         return request.name == "ECHO_REQUEST"
+
+    def is_answered_by(self, message: Message) -> bool:
+        return message.name == "ECHO_REPLY"
 
     def request_faults(self, request: Message) -> Iterator[str]:
         """Why `request` is not the one that the table prescribes."""
@@ -54,6 +57,9 @@ class EchonetItem(Item):
 
     def is_asked_by(self, request: Message) -> bool:
         return request.name == self.request and self.epc in codes(request)
+
+    def is_answered_by(self, message: Message) -> bool:
+        return message.name == self.answer and self.epc in codes(message)
 
     def request_faults(self, request: Message) -> Iterator[str]:
         yield from sender_faults(request)

@@ -101,23 +101,24 @@ class JoinReader:
         if join is None or join.rand_s != message.rand_s:
             join = _Join(message.rand_s)
         self._joins.put(eui64, join)
+        # What a verified message has settled, a forged or damaged one cannot change.
         if message.step == 1:
-            join.id_s = message.getfieldval("id_s")
+            join.id_s = join.id_s if join.keys else message.getfieldval("id_s")
             return None
-        if message.step == 2:
-            join.rand_p = message.rand_p
+        rand_p = message.rand_p if message.step == 2 else join.rand_p
+        join.rand_p = join.rand_p if join.keys else rand_p
         candidates = [join.keys] if join.keys else self._candidates
         frame.checks["psk"] = "no_key"
         if not candidates:
             return None
-        if join.rand_p is None or (message.step == 2 and join.id_s is None):
+        if rand_p is None or (message.step == 2 and join.id_s is None):
             frame.report("join_incomplete")
             return None
         frame.checks["psk"] = "bad"
         for keys in candidates:
-            plaintext = _prove(keys, join, join.rand_p, message, eap, sealed)
+            plaintext = _prove(keys, join, rand_p, message, eap, sealed)
             if plaintext is not None:
-                join.keys, frame.checks["psk"] = keys, "ok"
+                join.keys, join.rand_p, frame.checks["psk"] = keys, rand_p, "ok"
                 return plaintext or None
         return None
 

@@ -1,6 +1,6 @@
 """A simulated join: LBP and the four messages of EAP-PSK."""
 
-from collections.abc import Collection
+from collections.abc import Container
 from random import Random
 
 from dissectors.g3 import lbp, lowpan
@@ -15,18 +15,20 @@ EUI64 = "0200000000000001"
 """Locally administered, so no maker's."""
 
 
-def join(line: Line, random: Random, psk: bytes, group_key: bytes, faults: Collection[str]) -> bool:
+def join(line: Line, random: Random, psk: bytes, group_key: bytes, faults: Container[str]) -> bool:
     """Whether the terminal got in."""
     route_b_id = random.randbytes(16).hex().upper().encode()
     id_s, id_p = b"SM" + route_b_id, b"HEMS" + route_b_id
     rand_s, rand_p = random.randbytes(16), random.randbytes(16)
-    keys = long_term_keys(psk[::-1] if "wrong_psk" in faults else psk)
+    has_wrong_psk = "wrong_psk" in faults
+    keys = long_term_keys(psk[::-1] if has_wrong_psk else psk)
     tek = channel_key(keys, rand_p)
 
     def say(message_type: int, eap: bytes = b"") -> None:
         ends = (EUI64, COORDINATOR) if message_type == lbp.JOINING else (COORDINATOR, EUI64)
         line.command(*ends, lowpan.LBP, bytes(lbp.Lbp(message_type=message_type, eui64=EUI64)) + eap)
 
+    line.owners[TERMINAL] = EUI64
     say(lbp.JOINING)
     say(lbp.CHALLENGE, _eap("request", 1, bytes(lbp.EapPsk1(rand_s=rand_s, id_s=id_s))))
     mac_p = device_proof(keys, id_p, id_s, rand_s, rand_p)
@@ -34,7 +36,7 @@ def join(line: Line, random: Random, psk: bytes, group_key: bytes, faults: Colle
         lbp.JOINING,
         _eap("response", 1, bytes(lbp.EapPsk2(rand_s=rand_s, rand_p=rand_p, mac_p=mac_p, id_p=id_p))),
     )
-    if "wrong_psk" in faults:
+    if has_wrong_psk:
         say(lbp.DECLINE, _eap("failure", 1))
         return False
     third = lbp.EapPsk3(rand_s=rand_s, mac_s=coordinator_proof(keys, id_s, rand_p), nonce=bytes(4))

@@ -1,7 +1,7 @@
 """The power line: wraps what devices say in G3's headers, and keeps the time."""
 
 import struct
-from collections import Counter
+from collections import Counter, defaultdict
 from ipaddress import IPv6Address
 from random import Random
 
@@ -18,7 +18,7 @@ from wizesniff.decoding.g3.ip import (
     UDP,
     transport_checksum,
 )
-from wizesniff.decoding.g3.links import WPAN_NO_FCS
+from wizesniff.decoding.g3.links import WPAN_WITH_FCS
 
 PAN_ID = "0x781d"
 START = 1_772_438_400.0
@@ -26,7 +26,7 @@ _FRAGMENT_SIZE = 160
 
 
 class Line:
-    """Frames have neither segment control nor FCS, so that Wireshark reads them too."""
+    """Frames have no segment control, and a radio's FCS, so that Wireshark reads them too."""
 
     def __init__(self, random: Random) -> None:
         self.frames: list[RawFrame] = []
@@ -34,13 +34,19 @@ class Line:
         """Secures every frame from when it is set."""
         self.relays: dict[str, str] = {}
         """Who repeats each device's broadcasts."""
-        self._random, self._time = random, START
+        self.owners: dict[str, str] = {}
+        """The EUI-64 behind a short address. A device numbers its frames in one series under both."""
+        self.time = START
+        self._random = random
+        self._sequences: defaultdict[str, int] = defaultdict(lambda: random.randrange(256))
         self._counts: Counter[tuple[str, str]] = Counter()
 
     def wait(self, seconds: float) -> None:
-        self._time += seconds
+        self.time += seconds
 
     def send(self, source: str, destination: str, payload: bytes, frame_type: int = mac.DATA) -> None:
+        sender = self.owners.get(source, source)
+        self._sequences[sender] += 1
         header = mac.G3Mac(
             frame_type=frame_type,
             ack_request=destination != mac.BROADCAST,
@@ -48,7 +54,7 @@ class Line:
             version=self.group_key is not None,  # Wireshark reads version 0 as the security of 2003.
             source_mode=_mode(source),
             destination_mode=_mode(destination),
-            sequence=self._next(source, "frame") % 256,
+            sequence=self._sequences[sender] % 256,
             pan_id=PAN_ID,
             destination=destination,
             source=source,
@@ -60,8 +66,8 @@ class Line:
             headers += bytes(security)
             payload = seal_frame(self.group_key, nonce, headers, payload)
         self.wait(self._random.uniform(0.08, 0.25))
-        time = round(self._time, 3)
-        self.frames.append(RawFrame(headers + payload, time, protocol="g3", link_type=WPAN_NO_FCS))
+        data = headers + payload + mac.radio_fcs(headers + payload)
+        self.frames.append(RawFrame(data, round(self.time, 3), protocol="g3", link_type=WPAN_WITH_FCS))
 
     def command(self, source: str, destination: str, id: int, message: bytes) -> None:
         self.send(source, destination, bytes(lowpan.G3Command(id=id)) + message)

@@ -1,6 +1,7 @@
 """The run: a join, every test item in both directions, then a meter reading under MAC security."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
+from dataclasses import dataclass
 from random import Random
 
 from dissectors.g3.echonet import Echonet, EchonetProperty
@@ -24,26 +25,45 @@ def key_ring_csv(seed: int) -> str:
     return f"# The simulated G3 devices of seed {seed}\nkind,id,key\npsk,*,{_psk(seed).hex()}\n"
 
 
-def run(seed: int, faults: Collection[str] = ()) -> Iterator[RawFrame]:
-    """The coordinator is a smart meter, and the terminal its controller. Faults are the terminal's."""
+@dataclass(frozen=True)
+class _Faults:
+    """Those that have set in by now."""
+
+    names: Collection[str]
+    line: Line
+    start: float
+
+    def __contains__(self, name: object) -> bool:
+        return self.line.time >= self.start and name in self.names
+
+
+def run(
+    seed: int, faults: Collection[str] = (), *, rounds: int = 1, sound_for_s: float = 0
+) -> Iterator[RawFrame]:
+    """The coordinator is a smart meter, and the terminal its controller, which starts anew for each round.
+
+    Faults are the terminal's, and set in after `sound_for_s`.
+    """
     if unknown := sorted(set(faults) - FAULTS.keys()):
         raise WizesniffError(f"no G3 fault is called {unknown[0]}; choose from {', '.join(FAULTS)}")
     random = Random(seed)
     line, group_key = Line(random), random.randbytes(16)
+    active = _Faults(faults, line, line.time + sound_for_s)
     _announce(line, COORDINATOR, _METER, ())
-    line.wait(_PAUSE_S)
-    if join(line, random, _psk(seed), group_key, faults):
+    for _ in range(rounds):
+        line.wait(_PAUSE_S)
+        if not join(line, random, _psk(seed), group_key, active):
+            line.wait(30)
+            line.send(EUI64, BROADCAST, b"\x07", COMMAND)
+            return iter(line.frames)
         line.relays = {COORDINATOR: TERMINAL, TERMINAL: COORDINATOR}
-        _announce(line, TERMINAL, _CONTROLLER, faults)
-        for asker, device, its_faults in ((COORDINATOR, TERMINAL, faults), (TERMINAL, COORDINATOR, ())):
+        _announce(line, TERMINAL, _CONTROLLER, active)
+        for asker, device, its_faults in ((COORDINATOR, TERMINAL, active), (TERMINAL, COORDINATOR, ())):
             _ping(line, asker, device, its_faults, random)
             _read_profile(line, asker, device, its_faults)
         line.wait(30)
-        line.group_key = group_key
-        _read_meter(line, random)
-    else:
-        line.wait(30)
-        line.send(EUI64, BROADCAST, b"\x07", COMMAND)
+    line.group_key = group_key
+    _read_meter(line, random)
     return iter(line.frames)
 
 
@@ -56,13 +76,13 @@ def _message(service: str, properties: dict[int, str], tid: int = _TID, **object
     return Echonet(tid=tid, esv=service, properties=items, **objects)
 
 
-def _announce(line: Line, device: str, instance: str, faults: Collection[str]) -> None:
+def _announce(line: Line, device: str, instance: str, faults: Container[str]) -> None:
     count = "02" if "wrong_instance_count" in faults else "01"
     if "no_instance_list" not in faults:
         line.echonet(device, BROADCAST, _message("INF", {0xD5: count + instance}, tid=1))
 
 
-def _ping(line: Line, asker: str, device: str, faults: Collection[str], random: Random) -> None:
+def _ping(line: Line, asker: str, device: str, faults: Container[str], random: Random) -> None:
     body, stray = (random.randbytes(2) + b"\x00\x01wizesniff" for _ in range(2))
     line.wait(_PAUSE_S)
     line.echo(asker, device, ECHO_REQUEST, body)
@@ -74,7 +94,7 @@ def _ping(line: Line, asker: str, device: str, faults: Collection[str], random: 
         line.echo(device, asker, ECHO_REPLY, stray)
 
 
-def _read_profile(line: Line, asker: str, device: str, faults: Collection[str]) -> None:
+def _read_profile(line: Line, asker: str, device: str, faults: Container[str]) -> None:
     line.wait(_PAUSE_S)
     line.echonet(asker, device, _message("Get", {0x80: ""}))
     answer = _message("Get_Res", {0x80: "30"}, _TID + ("wrong_tid" in faults))
