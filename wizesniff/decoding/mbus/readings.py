@@ -2,6 +2,7 @@
 
 import math
 import struct
+from datetime import datetime
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -14,9 +15,11 @@ from wizesniff.decoding.wize.problems import problem
 
 UNSIGNED = (b"\x78", b"\x79", b"\x7a", *(bytes([0x7D, code]) for code in range(0x08, 0x1C)))
 """Numbers, addresses, versions and flags, by their VIF and VIFE."""
-DATE_AND_TIME = (b"\x6d",)
+TIME_POINTS = {(0x6C, 2), (0x6D, 4), (0x6D, 6)}
+"""By VIF and coding: the types G, F and I."""
 
-_INTEGERS, _INTEGER_32, _REAL, _TIME_INVALID = {1, 2, 3, 4, 6, 7}, 4, 5, 0x80
+_INTEGERS, _REAL = {1, 2, 3, 4, 6, 7}, 5
+_TIME_INVALID, _EVERY_YEAR = 0x80, 127
 _LONG_FRAME, _STOP = 0x68, 0x16
 _RESPONSE_HEADER = b"\x08\x00"
 _NO_HEADER = b"\x78"
@@ -78,7 +81,7 @@ def _as_wired_frame(application: bytes) -> bytes:
 
 
 def _value(parser: ModuleType, record: dict[str, Any]) -> Any:
-    """The library's, but for three kinds of record that it gets wrong."""
+    """The library's, but for the kinds of record that it gets wrong."""
     header, data = bytes.fromhex(record["header_hex"]), bytes.fromhex(record["data_hex"])
     coding, value = header[0] & 0x0F, record["value"].get("value")
     if coding == _REAL and len(data) == 4:
@@ -88,8 +91,8 @@ def _value(parser: ModuleType, record: dict[str, Any]) -> Any:
         real = struct.unpack("<f", data)[0] * scale
         return float(f"{real:.7g}") if math.isfinite(real) else None
     unit = value_information(header)
-    if coding == _INTEGER_32 and unit[:1] in DATE_AND_TIME and data[0] & _TIME_INVALID:
-        return None
+    if (unit[0] if unit else None, coding) in TIME_POINTS:
+        return _time_point(data)
     if coding in _INTEGERS and unit.startswith(UNSIGNED):
         return int.from_bytes(data, "little") if len(data) < 7 else str(int.from_bytes(data, "little"))
     if value is None or (isinstance(value, str) and not value.isprintable()):
@@ -98,6 +101,19 @@ def _value(parser: ModuleType, record: dict[str, Any]) -> Any:
         # A float holds 15 digits; a longer number stays exact as text.
         return value if len(value) > 16 else float(value) if "." in value else int(value)
     return value
+
+
+def _time_point(data: bytes) -> str | None:
+    """None if it is marked as invalid, or is no day of the calendar. The library takes day 31 for "every day"."""
+    second, minute, hour, day, month = {2: bytes(3) + data, 4: b"\0" + data}.get(len(data), data[:5])
+    year = day >> 5 | month >> 4 << 3
+    if minute & _TIME_INVALID or year == _EVERY_YEAR:
+        return None
+    try:
+        moment = datetime(2000 + year, month & 0x0F, day & 0x1F, hour & 0x1F, minute & 0x3F, second & 0x3F)
+    except ValueError:
+        return None
+    return (moment.date() if len(data) == 2 else moment).isoformat()
 
 
 def _reading(parser: ModuleType, record: dict[str, Any]) -> Record:
