@@ -104,7 +104,7 @@ def main() -> int:
     for name in ("bare", "json", "capture", "text"):
         print(f"{name}: {FRAMES / seconds[name]:,.0f} frames a second")
     targets = Targets()
-    targets.at_least("JSON from hex lines, of the bare loop", seconds["bare"] / seconds["json"], 0.4)
+    targets.at_least("JSON from hex lines, of the bare loop", seconds["bare"] / seconds["json"], 0.6)
     targets.at_least("JSON from a capture, of the bare loop", seconds["bare"] / seconds["capture"], 0.4)
     targets.at_least("text, of JSON", seconds["json"] / seconds["text"], 0.5)
     targets.at_most("time at ten times the frames", seconds["json"] / seconds["tenth"], 10)

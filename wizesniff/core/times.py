@@ -12,8 +12,8 @@ _SECONDS = [f"{seconds:02d}" for seconds in range(60)]
 
 def format_time(timestamp: float) -> str:
     """ISO 8601 in UTC, to the millisecond."""
-    seconds, milliseconds = divmod(int(timestamp * 1000 + 0.5), 1000)
-    return _minute(seconds // 60) + _SECONDS[seconds % 60] + _FRACTIONS[milliseconds]
+    milliseconds = int(timestamp * 1000 + 0.5)
+    return f"{_minute(milliseconds // 60_000)}{_SECONDS[milliseconds // 1000 % 60]}{_FRACTIONS[milliseconds % 1000]}"
 
 
 def parse_time(text: str) -> float | None:

@@ -5,15 +5,16 @@ from functools import lru_cache
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.cmac import CMAC
 
-from dissectors.layer import xor
-
 KEY_SIZE = BLOCK_SIZE = 16
 
 
-@lru_cache(maxsize=32)
-def _counters(blocks: int) -> list[bytes]:
-    """Joined by a nonce, these give that many counter blocks."""
-    return [b"", *(index.to_bytes(4) for index in range(blocks))]
+_to_int = int.from_bytes
+
+
+@lru_cache(maxsize=256)
+def _counters(size: int) -> list[bytes]:
+    """Joined by a nonce, these give the counter blocks for that many bytes."""
+    return [b"", *(index.to_bytes(4) for index in range(-(-size // BLOCK_SIZE)))]
 
 
 class Aes:
@@ -32,7 +33,9 @@ class Aes:
 
     def ctr(self, nonce: bytes, data: bytes) -> bytes:
         """Enciphers or deciphers. The 12-byte nonce is followed by a counter from 0."""
-        return xor(data, self._encrypt(nonce.join(_counters(-(-len(data) // BLOCK_SIZE)))))
+        size = len(data)
+        stream = self._encrypt(nonce.join(_counters(size)))
+        return (_to_int(data) ^ _to_int(stream[:size])).to_bytes(size)
 
 
 aes = lru_cache(maxsize=16_384)(Aes)
@@ -42,6 +45,8 @@ def key_that_signed(keys: tuple[bytes, ...], data: bytes, signature: bytes) -> A
     """The first key whose CMAC of `data` starts with `signature`."""
     for key in keys:
         cipher = aes(key)
-        if cipher.cmac(data).startswith(signature):
+        context = cipher._cmac.copy()
+        context.update(data)
+        if context.finalize().startswith(signature):
             return cipher
     return None

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.spreadsheet import read_table
 from wizesniff.security.keyrows import ANY, KEY_SIZE, KeyId, parse_id, parse_kind, parse_whole_key
-from wizesniff.security.learned import MAX_LEARNED_PER_ID, LearnedKeys, Lesson, Standing  # noqa: F401
+from wizesniff.security.learned import LearnedKeys, Lesson, Standing
 
 Keys = tuple[bytes, ...]
 
@@ -90,7 +90,8 @@ class KeyRing:
 
     def klog_row(self, download_id: int, key: bytes) -> KeyRow:
         """Where one of `klog(download_id)` came from. A key both given and learned counts as given."""
-        if key in self._given_for("klog", download_id):
+        rows = self._rows.get(("klog", download_id)) or self._rows.get(("klog", ANY), ())
+        if key in rows + self._for_all.get("klog", ()):
             return KeyRow("klog", download_id, key)
         taught_by = self.learned.lessons["klog", download_id][key].taught_by
         return KeyRow("klog", download_id, key, origin="learned", taught_by=taught_by)
@@ -114,12 +115,10 @@ class KeyRing:
         return self._for_all.get("psk", ()) + tuple(key for keys in rows for key in keys)
 
     def _numbered(self, kind: str, id: KeyId) -> Keys:
-        keys = self._given_for(kind, id)
-        return self.learned.newest_first(kind, id) + keys if self.learned.lessons else keys
-
-    def _given_for(self, kind: str, id: KeyId) -> Keys:
         keys = self._rows.get((kind, id)) or self._rows.get((kind, ANY), ())
-        return keys + self._for_all.get(kind, ()) if self._for_all else keys
+        if self.learned.lessons or self._for_all:
+            return self.learned.newest_first(kind, id) + keys + self._for_all.get(kind, ())
+        return keys
 
     def __len__(self) -> int:
         tables = (self._rows, self.learned.lessons, self._for_all)

@@ -18,11 +18,16 @@ class Assessment(NamedTuple):
     """Failed checks that `words` has no room for."""
 
 
+_ALL_RIGHT, _VERIFIED = {"crc": "ok", "kmac": "ok", "kenc": "ok"}, Assessment("verified", "verified")
+
+
 def check_name(check: str) -> str:
     return CHECK_NAMES.get(check) or check.upper()
 
 
 def assess(frame: Frame) -> Assessment:
+    if frame.checks == _ALL_RIGHT:
+        return _VERIFIED
     if frame.problems and "source_crc_bad" in dict(frame.problems) and frame.checks.get("crc") == "absent":
         return _assess(frame.kind, tuple((frame.checks | {"crc": "bad"}).items()))
     return _assess(frame.kind, tuple(frame.checks.items()))

@@ -7,13 +7,25 @@ import orjson
 from wizesniff.core.frame import Frame
 from wizesniff.sinks.sink import Sink
 
+_BATCH = 32
+"""Writing several frames in a row, rather than each between two decodings, keeps the processor's caches warm."""
+
 
 class JsonSink(Sink):
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
+        self._waiting: list[Frame] = []
 
     def write(self, frame: Frame) -> None:
-        self._stream.write(orjson.dumps(frame.to_dict(), option=orjson.OPT_APPEND_NEWLINE))
+        self._waiting.append(frame)
+        if len(self._waiting) == _BATCH:
+            self._write_waiting()
 
     def flush(self) -> None:
+        self._write_waiting()
         self._stream.flush()
+
+    def _write_waiting(self) -> None:
+        frames, self._waiting = self._waiting, []
+        lines = [orjson.dumps(frame.to_dict()) for frame in frames]
+        self._stream.write(b"\n".join([*lines, b""]))

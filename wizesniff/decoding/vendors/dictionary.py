@@ -8,9 +8,7 @@ from dissectors.fields import RecordField
 from dissectors.wize.parameters import PARAMETERS, Definition, Dictionary
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.spreadsheet import read_table, read_text
-from wizesniff.decoding.vendors.entries import FIXED_TYPES, MAX_INTEGER_SIZE, MAX_VALUE_SIZE, TYPES, Entry
-
-__all__ = ["FIXED_TYPES", "MAX_INTEGER_SIZE", "MAX_VALUE_SIZE", "TYPES", "load_dictionary", "merged_entries"]
+from wizesniff.decoding.vendors.entries import Entry
 
 FilePath = str | PathLike[str]
 

@@ -1,7 +1,7 @@
 """Reads the header and trailer of an exchange frame, and checks its hashes."""
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 from dissectors.layer import Record
 from dissectors.wize.crc import CRC_SIZE
@@ -19,7 +19,8 @@ from wizesniff.security.learning import kmac_verified, kmacs_sent_to
 read_llc = reader(LLCExchange)
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Layout:
     """All that follows from the C-field, the CI-field and L6Ctrl."""
 
     layer: type[PresAnyExchange]
@@ -59,31 +60,46 @@ def _layout(c_field: int, ci_field: int, control: int) -> Layout | None:
     return Layout(layer, read, exchange_hashes(layer), HEADER_SIZE + layer.fixed_size(), flow, problems)
 
 
+@lru_cache(maxsize=4096)
+def read_header(header: bytes) -> tuple[Record, str, Layout | None]:
+    """What a frame says up to its L6Ctrl, which is the same for most frames of a device.
+
+    The link layer's record, to be copied and given its CRC; the device; and the layout asked for.
+    """
+    llc = read_llc(header[:HEADER_SIZE] + bytes(CRC_SIZE))
+    has_control = len(header) > HEADER_SIZE
+    return (
+        llc,
+        device_name(llc),
+        _layout(llc["c_field"], llc["ci_field"], header[-1]) if has_control else None,
+    )
+
+
 def device_name(llc: Record) -> str:
     return f"{llc['manufacturer']}-{llc['serial']}"
 
 
 def check_hashes(
     body: bytes, hashes: ExchangeHashes, device: str, pres: Record, keys: KeyRing, checks: dict[str, str]
-) -> Aes | None:
-    """Adds `kmac` and `kenc` to `checks`, and returns the key that made HashKenc."""
-    network = pres.get("network_id")
+) -> tuple[Aes | None, Aes | None]:
+    """Adds `kmac` and `kenc` to `checks`, and returns the keys that made those hashes."""
+    network, index, has_learned = pres.get("network_id"), pres["key_index"], keys.learned.lessons
     candidates = keys.kmac(network)
     failure = "no_key" if not candidates or network in keys.networks_with_unknown_kmac else "bad"
-    if has_learned := bool(keys.learned.lessons):
+    if has_learned:
         candidates += kmacs_sent_to(keys, device)
     signed = key_that_signed(candidates, hashes.kmac_input(body), body[hashes.kmac]) if candidates else None
     if signed and has_learned:
         kmac_verified(keys, network, device, signed.key)
     checks["kmac"] = "ok" if signed else failure
     if hashes.kenc is None:
-        return None
-    if pres["key_index"] != IN_CLEAR:
-        candidates = keys.kenc(device, pres["key_index"])
+        return signed, None
+    if index != IN_CLEAR:
+        candidates = keys.kenc(device, index)
         failure = "bad" if candidates else "no_key"
     key = key_that_signed(candidates, hashes.kenc_input(body), body[hashes.kenc]) if candidates else None
     checks["kenc"] = "ok" if key else failure
-    return key
+    return signed, key
 
 
 def a_hash_verifies(body: bytes, keys: KeyRing) -> bool:

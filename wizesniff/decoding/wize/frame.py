@@ -12,7 +12,7 @@ from dissectors.wize.message import FLOWS, Message
 from dissectors.wize.parameters import Dictionary, Parameter
 from dissectors.wize.pres import Pres
 from dissectors.wize.responses import ResponseReadParameters
-from wizesniff.core.events import Framing, Problem, RawFrame
+from wizesniff.core.events import Framing, RawFrame
 from wizesniff.core.field_tree import layer_nodes
 from wizesniff.core.frame import Frame, Node
 from wizesniff.core.times import format_time
@@ -42,11 +42,10 @@ class WizeFrame(Frame):
         "vendor_packet",
     )
 
-    def __init__(
-        self, number: int, heard: RawFrame, raw: bytes, problems: list[Problem], dictionary: Dictionary
-    ) -> None:
+    def __init__(self, number: int, heard: RawFrame, dictionary: Dictionary, show_keys: bool) -> None:
         self.number, self.timestamp, self.radio = number, heard.time, heard.radio
-        self.raw, self.problems, self._dictionary = raw, problems, dictionary
+        self.raw, self.problems = heard.data, [*heard.problems]
+        self._dictionary, self.show_keys = dictionary, show_keys
         self.message = self.device = self.plaintext = None
         self.llc: Record | None = None
         self.pres: Record | None = None

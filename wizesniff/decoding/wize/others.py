@@ -67,8 +67,8 @@ def read_format_a(frame: WizeFrame) -> None:
     _read_telegram(frame, without_format_a_crcs(frame.raw))
 
 
-def read_wired_frame(frame: WizeFrame) -> None:
-    frame.kind = "foreign"
+def read_wired_frame(frame: WizeFrame, checksum: str) -> None:
+    frame.kind, frame.checks = "foreign", {"crc": checksum}
     frame.problems.append(problem("wired_mbus"))
-    frame.telegram = read_wired(frame.raw, frame.checks["crc"] == "ok", frame.problems)
+    frame.telegram = read_wired(frame.raw, checksum == "ok", frame.problems)
     frame.app, frame.device = frame.telegram.app, frame.meter["id"] if frame.meter else None
