@@ -7,7 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wizesniff.api.frames import decode, read
+    from wizesniff.analysis.explain import Finding
+    from wizesniff.analysis.firmware import FirmwareImage
+    from wizesniff.api.analyses import check, explain, firmware, stats
+    from wizesniff.api.frames import decode, live, read, write
+    from wizesniff.api.stream import Frames
+    from wizesniff.conformance.verdicts import Verdict
     from wizesniff.core.errors import WizesniffError
     from wizesniff.core.frame import Frame
     from wizesniff.decoding.vendors.applications import register_application
@@ -18,26 +23,46 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Finding",
+    "FirmwareImage",
     "Frame",
+    "Frames",
     "KeyRing",
+    "Verdict",
     "WizesniffError",
+    "check",
     "decode",
+    "explain",
+    "firmware",
+    "live",
     "pyshark_capture",
     "read",
     "register_application",
     "seal",
+    "stats",
+    "write",
 ]
 
 # Imported on first use, so that `--help` and Wireshark's queries do not wait for Scapy.
 _HOMES = {
+    "Finding": "analysis.explain",
+    "FirmwareImage": "analysis.firmware",
     "Frame": "core.frame",
+    "Frames": "api.stream",
     "KeyRing": "security.keyring",
+    "Verdict": "conformance.verdicts",
     "WizesniffError": "core.errors",
+    "check": "api.analyses",
     "decode": "api.frames",
+    "explain": "api.analyses",
+    "firmware": "api.analyses",
+    "live": "api.frames",
     "pyshark_capture": "wireshark.scripting",
     "read": "api.frames",
     "register_application": "decoding.vendors.applications",
     "seal": "security.sealing",
+    "stats": "api.analyses",
+    "write": "api.frames",
 }
 
 

@@ -13,13 +13,8 @@ from wizesniff.cli import dut_options, options
 from wizesniff.core.errors import WizesniffError
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from wizesniff.conformance.wize import Result
-    from wizesniff.pipeline.time_order import Timeline
-
-    Judged = tuple[Result, Callable[[Path], None]]
-    """The verdicts, and what writes their HTML report."""
+    from wizesniff.conformance.judging import Judged
+    from wizesniff.conformance.result import Result
 
 EXAMPLES = """\
 wizesniff check bench.pcapng --keys keys.csv
@@ -42,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_files(parser)
     next(action for action in parser._actions if action.dest == "files").nargs = "*"
     dut_options.add(parser)
+    parser.usage = "%(prog)s FILE [FILE ...] [options]\n       %(prog)s --dut MODULE:CLASS [options]"
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _refuse_misuse(args: argparse.Namespace) -> None:
-    from wizesniff.core.existing_files import refuse_to_overwrite
+    from wizesniff.core.existing_files import refuse_to_overwrite, refuse_to_replace
 
     dut_options.refuse_without_dut(args)
     if not args.files and not args.dut:
@@ -78,6 +74,7 @@ def _refuse_misuse(args: argparse.Namespace) -> None:
         raise WizesniffError("--steps is for --format json or csv; the other formats always have the steps")
     if args.html:
         refuse_to_overwrite(args.html, options.input_paths(args))
+        refuse_to_replace(args.html)
         if args.write and args.html.resolve() == args.write.resolve():
             raise WizesniffError(f"{args.html} cannot be both the report and the capture; use another name")
         if not args.html.absolute().parent.is_dir():
@@ -86,52 +83,37 @@ def _refuse_misuse(args: argparse.Namespace) -> None:
 
 def _judge_files(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
     from wizesniff.cli.analysis_input import read_timeline
-    from wizesniff.conformance import wize
-    from wizesniff.conformance.suite_choice import OneSuite
+    from wizesniff.conformance.judging import judge
     from wizesniff.pipeline.selection import device_filter
 
     wanted = device_filter(args.device)
     timeline = cleanup.enter_context(read_timeline(args))
-    items = OneSuite(timeline, args.suite)
-    if items.suite == "g3":
-        from wizesniff.conformance import g3
-
-        g3_result = g3.judge(items)
-        verdicts = [each for each in g3_result.verdicts if wanted(each.device)]
-        result = wize.Result(verdicts, titles=dict(g3.TESTS), notes=items.notes())
-        return result, lambda path: g3.write_html(g3_result, path, args.files)
-    result = wize.judge(items, timeline.decoder.keys, wanted)
-    result.notes += items.notes()
-    return result, lambda path: _write_report(result, path, timeline)
+    timeline.will_be_revisited = bool(args.html)
+    return judge(timeline, args.suite, wanted)
 
 
 def _judge_bench(args: argparse.Namespace, cleanup: ExitStack) -> Judged:
     from collections import deque
     from tempfile import TemporaryDirectory
 
+    from wizesniff.conformance.judging import Judged, write_wize_report
     from wizesniff.pipeline.time_order import Timeline
     from wizesniff.sources.files import read_file
 
     if args.html and not args.write:
         # The report takes its evidence from a capture.
         args.write = Path(cleanup.enter_context(TemporaryDirectory())) / "bench.pcapng"
-    decoder = options.decoder(args)
-    result = dut_options.judge(args, decoder)
+    decoding = options.decoding_settings(args)
+    result = dut_options.judge(args, decoding)
 
     def write_html(path: Path) -> None:
-        with Timeline(decoder) as timeline:
+        with Timeline(decoding.decoder()) as timeline:
             if result.verdicts:
                 timeline.add(f"--dut {args.dut}", read_file(str(args.write), options.source_settings(args)))
             deque(timeline, maxlen=0)
-            _write_report(result, path, timeline)
+            write_wize_report(result, path, timeline)
 
-    return result, write_html
-
-
-def _write_report(result: Result, path: Path, timeline: Timeline) -> None:
-    from wizesniff.conformance.wize.report import write_html
-
-    write_html(result, path, timeline)
+    return Judged(result, write_html)
 
 
 def _print(result: Result, args: argparse.Namespace) -> None:

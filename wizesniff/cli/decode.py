@@ -1,6 +1,8 @@
 """Shows each frame's fields beside its bytes."""
 
 import argparse
+from collections import deque
+from contextlib import ExitStack, closing
 
 from wizesniff.cli import options
 from wizesniff.core.errors import WizesniffError
@@ -26,6 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from wizesniff.cli import session
+    from wizesniff.cli.reporter import Reporter
+    from wizesniff.pipeline import loop
+    from wizesniff.pipeline.outputs import open_capture
+    from wizesniff.sinks.settings import CaptureSettings
     from wizesniff.sources.pasted import parse_pasted
 
     frames = []
@@ -35,4 +41,9 @@ def run(args: argparse.Namespace) -> int:
         except WizesniffError as error:
             raise WizesniffError(f"argument {position}: {error}") from None
         frames[-1].protocol = args.protocol
-    return session.show(args, frames, options.decoder(args), live=False, sum_up=False)
+    decoder, printers, report = options.decoder(args), session.printer_for(args), Reporter().report
+    capture = open_capture(CaptureSettings(args.write, args.overwrite), options.input_paths(args), report)
+    with ExitStack() as cleanup:
+        sinks = [cleanup.enter_context(closing(each)) for each in (capture, *printers) if each]
+        deque(loop.run(frames, decoder, report, sinks), maxlen=0)
+    return 0

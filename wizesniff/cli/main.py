@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from wizesniff import __version__
+from wizesniff.cli import standard_output
 from wizesniff.core.errors import WizesniffError, file_error
 from wizesniff.core.text import printable
 
@@ -23,9 +24,11 @@ COMMANDS = {
     "decode": "show the fields of frames given in hex",
     "shell": "open a Python prompt with the layers loaded",
     "stats": "sum up devices and channels",
+    "explain": "say why hashes are bad",
     "check": "give conformance verdicts",
     "firmware": "rebuild downloaded firmware images",
     "simulate": "write simulated traffic",
+    "dictionary": "turn dictionaries and OpenWize's XML into one CSV file",
     "wireshark": "set up the Wireshark dissector",
     "ports": "list serial ports",
     "completion": "print a shell completion script",
@@ -37,6 +40,9 @@ wizesniff read site.pcapng --keys keys.csv -V
 """
 
 UNUSABLE, INTERRUPTED = 2, 130
+
+_STREAMS = {"live", "read", "decode", "simulate"}
+"""These end, quietly, when their reader has had enough."""
 
 _COULD_BE_A_KEY = re.compile(r"(?:(?:0x)?[0-9a-f]{2}[ :-]?){15,}[0-9a-f]{1,2}", re.IGNORECASE)
 _URL_PASSWORD = re.compile(r"(://?[^/:@\s]*:)\S*@")
@@ -72,6 +78,7 @@ def build_parser(loaded: Container[str] = COMMANDS) -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    standard_output.take_over(outlasts_reader=_STREAMS.isdisjoint(arguments[:1]))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -86,8 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except WizesniffError as error:
         return _fail(str(error))
-    except BrokenPipeError:
-        return _fail("standard output was closed by its reader, so the rest was not shown")
+    except (standard_output.ReaderGoneError, BrokenPipeError):
+        return 0
     except OSError as error:
         return _fail(str(file_error("use", error.filename or "standard output", error)))
     except KeyboardInterrupt:
@@ -96,10 +103,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse.Namespace:
-    """argparse takes one run of files or frames; more may follow the options."""
+    """argparse takes one run of files, frames or sources; more may follow the options."""
     args, rest = parser.parse_known_args(arguments)
-    inputs = getattr(args, "files", None) or getattr(args, "frames", None)
-    if inputs and not any(word.startswith("-") and word != "-" for word in rest):
+    inputs = getattr(args, "files", None) or getattr(args, "frames", None) or getattr(args, "source", None)
+    if isinstance(inputs, list) and inputs and not any(word.startswith("-") and word != "-" for word in rest):
         inputs += rest
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
@@ -109,6 +116,8 @@ def _parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argpars
 def _fail(message: str) -> int:
     try:
         sys.stdout.flush()
+    except standard_output.ReaderGoneError:
+        pass
     except OSError:
         # Python flushes once more on exit, and would print a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

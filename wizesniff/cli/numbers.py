@@ -3,8 +3,10 @@
 import argparse
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
+
+from wizesniff.sources import setting_values
+from wizesniff.sources.setting_values import Parser
 
 
 def positive(convert: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -21,11 +23,22 @@ def positive(convert: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse
 
 
-def within(lowest: float, highest: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        with suppress(ValueError):
-            if lowest <= float(text) <= highest:
-                return float(text)
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from {lowest} to {highest}")
+def argument(parser: Parser) -> Parser:
+    """Lets argparse show the parser's own words."""
+
+    def parse(text: str) -> Any:
+        try:
+            return parser(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse
+
+
+def setting(name: str) -> Parser:
+    """An argparse type: `setting("baud")`."""
+    return argument(setting_values.PARSERS[name])
+
+
+def within(lowest: float, highest: float) -> Parser:
+    return argument(setting_values.within(lowest, highest))

@@ -4,12 +4,19 @@ import shutil
 import sys
 from collections import defaultdict
 
-from wizesniff.core.events import Event, Gap, Notice, Skipped, Status, Summary
+from wizesniff.core.events import Event, Gap, LeftOut, Notice, Skipped, Status, Summary
+from wizesniff.core.frame import Frame
 from wizesniff.core.text import counted, printable
 from wizesniff.core.times import format_time
+from wizesniff.sinks.grades import assess
+from wizesniff.sinks.sink import Sink
+
+_BAD_HASHES = ("bad Kmac", "bad Kenc", "bad Klog")
 
 
-class Reporter:
+class Reporter(Sink):
+    """As a sink it counts the frames, and takes its status off the screen before each is printed."""
+
     def __init__(self) -> None:
         self.tally: defaultdict[str, int] = defaultdict(int)
         """The frames shown, by what their checks came to."""
@@ -18,9 +25,19 @@ class Reporter:
         self.status_width = 0
         """Not zero while a status is on the screen."""
 
+    def write(self, frame: Frame) -> None:
+        if self.status_width:
+            self.clear_status()
+        self.tally[assess(frame).words] += 1
+
+    def close(self) -> None:
+        self.clear_status()
+
     def report(self, event: Event) -> None:
         if isinstance(event, Skipped):
             self.skipped_lines += event.lines
+        elif isinstance(event, LeftOut):
+            self.hidden += event.frames
         elif isinstance(event, Notice):
             self.say(f"warning: {event.text}" if event.warning else event.text)
         elif isinstance(event, Summary):
@@ -41,7 +58,12 @@ class Reporter:
             print(f"\r{'':{self.status_width}}\r", end="", file=sys.stderr, flush=True)
             self.status_width = 0
 
-    def sum_up(self) -> None:
+    def say_summaries(self) -> None:
+        self.clear_status()
+        for line in filter(None, self._summaries.values()):
+            self.say(line)
+
+    def sum_up(self, files: str) -> None:
         """For example "33 frames: 32 verified, 1 bad Kmac; 2 other lines skipped"."""
         text = counted(sum(self.tally.values()), "frame")
         if self.tally:
@@ -51,5 +73,8 @@ class Reporter:
             text += f"; {self.hidden:,} filtered out"
         if self.skipped_lines:
             text += f"; {counted(self.skipped_lines, 'other line')} skipped"
-        for line in (*self._summaries.values(), text):
-            self.say(line)
+        # A hash is named only where the CRC did not fail first.
+        if any(words in self.tally for words in _BAD_HASHES):
+            text += f"; `wizesniff explain {files}` looks for the cause"
+        self.say_summaries()
+        self.say(text)

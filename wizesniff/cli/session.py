@@ -1,33 +1,38 @@
-"""The one loop behind `live`, `read` and `decode`: source, decoder, filter, sinks."""
+"""What `live`, `read` and `decode` do with their frames: choose the printer, run the pipeline, and sum up."""
 
 from __future__ import annotations
 
 import argparse
+import shlex
 import signal
 import sys
 import threading
-import time
-from collections.abc import Generator, Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
-from itertools import chain
 from typing import TYPE_CHECKING
 
 from wizesniff.cli import options, unattended_options
 from wizesniff.cli.reporter import Reporter
-from wizesniff.core.events import Event, Gap, Idle, RawFrame
-from wizesniff.decoding.decoder import Decoder
-from wizesniff.pipeline.selection import frame_filter
+from wizesniff.cli.standard_output import ReaderGoneError
+from wizesniff.core.errors import WizesniffError
+from wizesniff.core.events import Notice
+from wizesniff.core.text import counted
+from wizesniff.pipeline.loop import run
+from wizesniff.pipeline.outputs import open_capture, open_publisher
+from wizesniff.pipeline.selection import Selection
 from wizesniff.sinks.capture import STANDARD_OUTPUT
 from wizesniff.sinks.csvrows import CsvSink
 from wizesniff.sinks.field_tree import DetailSink
-from wizesniff.sinks.grades import assess
 from wizesniff.sinks.jsonlines import JsonSink
 from wizesniff.sinks.lines import PlainLineSink, TerminalLineSink
 from wizesniff.sinks.sink import Sink
-from wizesniff.sources.files import check_readable, read_file
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+    from wizesniff.pipeline.opening import Events
+    from wizesniff.pipeline.settings import DecodingSettings, Source
 
 
 def console() -> Console:
@@ -37,86 +42,101 @@ def console() -> Console:
     return Console(markup=False, emoji=False, highlight=False)
 
 
-def file_events(args: argparse.Namespace, decoder: Decoder) -> Iterator[Event]:
-    check_readable(args.files)
-    source = options.source_settings(args, decoder.keys)
-    return chain.from_iterable(read_file(name, source) for name in args.files)
-
-
 def show(
-    args: argparse.Namespace, events: Iterable[Event], decoder: Decoder, *, live: bool, sum_up: bool = True
+    args: argparse.Namespace,
+    sources: Sequence[Source],
+    decoding: DecodingSettings,
+    events: Events,
+    *,
+    live: bool,
 ) -> int:
-    """Shows frames until the source ends, a limit is reached, or the user interrupts."""
+    """Shows frames until the sources end, a limit is reached, or the user interrupts."""
     reporter = Reporter()
+    selection = Selection(args.device or (), args.message or (), args.filter)
+    passes = selection.compiled(lambda text: reporter.report(Notice(text, warning=True)))
+    decoder, printers = decoding.decoder(), printer_for(args)
+    inputs = [*options.input_paths(args), *(source.name for source in sources)]
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with ExitStack() as cleanup:
-        # The capture comes first: a frame is safe before it is shown.
-        sinks = [
-            cleanup.enter_context(closing(sink))
-            for sink in chain(unattended_options.stores(args, reporter.report, live=live), _printers(args))
-        ]
-        cleanup.callback(reporter.clear_status)
-        if isinstance(events, Generator):
-            cleanup.callback(events.close)
-        with suppress(KeyboardInterrupt):
-            _pump(args, events, decoder, sinks, reporter, live)
-            for sink in sinks:
-                sink.flush()
-    if sum_up:
-        reporter.sum_up()
+        signal.signal(signal.SIGTERM, _stop_once)
+    try:
+        with ExitStack() as cleanup:
+            capture = open_capture(
+                unattended_options.capture_settings(args), inputs, reporter.report, live=live
+            )
+            publisher = open_publisher(
+                unattended_options.publishing_settings(args), sources, reporter.report, live=live
+            )
+            # The capture comes first: a frame is safe before it is shown.
+            sinks = [
+                cleanup.enter_context(closing(each))
+                for each in (capture, publisher, reporter, *printers)
+                if each
+            ]
+            items = run(events, decoder, reporter.report, sinks, passes=passes, count=args.count, live=live)
+            with suppress(KeyboardInterrupt):
+                _to_the_end(
+                    items, sinks, reporter, "capture" if capture else "publication" if publisher else None
+                )
+    finally:
+        events.close()
+    reporter.sum_up(_files_to_explain(args, sources, live=live))
     return 0
 
 
-def _pump(
-    args: argparse.Namespace,
-    events: Iterable[Event],
-    decoder: Decoder,
-    sinks: list[Sink],
-    reporter: Reporter,
-    live: bool,
+def _stop_once(*_: object) -> None:
+    """A second SIGTERM must not cut short the restoring of a module's flash."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def _to_the_end(
+    items: Iterable[object], sinks: Sequence[Sink], reporter: Reporter, store: str | None
 ) -> None:
-    passes = frame_filter(getattr(args, "device", None), getattr(args, "message", None))
-    remaining, duration = getattr(args, "count", None) or -1, getattr(args, "duration", None)
-    deadline = duration and time.monotonic() + duration
-    decode, tally, writers = decoder.decode, reporter.tally, [sink.write for sink in sinks]
-    for event in events:
-        if type(event) is RawFrame:
-            frame = decode(event)
-            if passes is None or passes(frame):
-                if reporter.status_width:
-                    reporter.clear_status()
-                tally[assess(frame).words] += 1
-                for write in writers:
-                    write(frame)
-                remaining -= 1
-            else:
-                reporter.hidden += 1
-            flushes = live
-        else:
-            # Flushing opens the capture, and a file may yet turn out to hold nothing.
-            flushes = isinstance(event, Idle) and (live or bool(tally))
-            reporter.report(event)
-            if isinstance(event, Gap):
-                for sink in sinks:
-                    sink.gap(event)
-        if flushes:
-            for sink in sinks:
-                sink.flush()
-        if not remaining or (deadline and time.monotonic() >= deadline):
-            break
+    try:
+        deque(items, maxlen=0)
+    except ReaderGoneError:
+        if store is None:
+            raise
+        frames = counted(sum(reporter.tally.values()), "frame")
+        raise WizesniffError(
+            f"standard output was closed by its reader, which ended the {store} after {frames}; "
+            "to keep all, send standard output to a file or to /dev/null"
+        ) from None
+    for sink in sinks:
+        sink.flush()
 
 
-def _printers(args: argparse.Namespace) -> Iterator[Sink]:
-    if args.write != STANDARD_OUTPUT:
-        yield _printer(args)
+def _files_to_explain(args: argparse.Namespace, sources: Sequence[Source], *, live: bool) -> str:
+    """Words for after `wizesniff explain`."""
+    if not live and len(sources) == 1 and sources[0].name != "-":
+        return shlex.quote(sources[0].name)
+    is_one_file = args.write not in (None, STANDARD_OUTPUT) and not (args.rotate_size or args.rotate_time)
+    return shlex.quote(str(args.write)) if is_one_file else "CAPTURE"
+
+
+def printer_for(args: argparse.Namespace) -> list[Sink]:
+    """None where the capture takes standard output."""
+    return [] if args.write == STANDARD_OUTPUT else [_printer(args)]
 
 
 def _printer(args: argparse.Namespace) -> Sink:
-    if getattr(args, "table", False):
+    is_table = getattr(args, "table", False)
+    if args.fields:
+        from wizesniff.sinks.fields import FieldsSink
+
+        if is_table or args.format == "rtlwmbus":
+            raise WizesniffError(
+                "-e chooses the fields of text, json or csv; leave out -e or the other output"
+            )
+        return FieldsSink(sys.stdout, args.fields, args.format)
+    if is_table:
         from wizesniff.analysis.stats.live_table import LiveTable
 
         return LiveTable(console())
+    if args.format == "rtlwmbus":
+        from wizesniff.sinks.rtlwmbus import RtlWmbusSink
+
+        return RtlWmbusSink(sys.stdout)
     if args.format == "json":
         return JsonSink(sys.stdout.buffer)
     if args.format == "csv":

@@ -1,4 +1,4 @@
-"""Opens a Python prompt with the layers, decode, read, seal and the key ring.
+"""Opens a Python prompt with the layers, wizesniff's functions and the key ring.
 
 It is IPython's if that is installed.
 """
@@ -6,16 +6,19 @@ It is IPython's if that is installed.
 import argparse
 from contextlib import suppress
 from functools import partial, update_wrapper
+from inspect import signature
 from typing import Any
 
 from wizesniff.cli import options
 
 EXAMPLES = "wizesniff shell --keys keys.csv"
 
+_TAKE_KEYS = ("decode", "read", "live", "stats", "check", "explain", "firmware")
 _BANNER = """\
 wizesniff shell, with {keys!r} as `keys`
   frame = decode("1d46b44c...");  frame.packet.show()
-  frames = list(read("site.pcapng"))
+  frames = list(live("demo", count=5));  write("site.pcapng", frames)
+  read("site.pcapng");  stats(frames);  check(...);  explain(...);  firmware(...)
   seal(LLCExchange() / PresExchange() / InstPing(), keys)"""
 
 
@@ -48,11 +51,13 @@ def _namespace(args: argparse.Namespace) -> dict[str, Any]:
     given = {"crc": args.crc, "show_keys": args.show_keys, "dictionary": args.dictionary}
 
     def with_options(function: Any) -> Any:
-        preset = partial(function, **given)
+        preset = partial(
+            function, **{name: given[name] for name in given.keys() & signature(function).parameters}
+        )
         return update_wrapper(lambda source, keys=keys, **more: preset(source, keys, **more), function)
 
     tools = {"wizesniff": wizesniff, "keys": keys, "hexdump": hexdump, "ls": ls, "rdpcap": rdpcap}
-    return names | tools | {name: with_options(names[name]) for name in ("decode", "read")}
+    return names | tools | {name: with_options(names[name]) for name in _TAKE_KEYS}
 
 
 def _plain_prompt(banner: str, names: dict[str, Any]) -> None:

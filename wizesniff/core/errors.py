@@ -18,6 +18,10 @@ class WizesniffError(Exception):
     """An unusable argument, input, output or device. The text is one line: the cause, then the remedy."""
 
 
+class UnknownKeywordError(WizesniffError, TypeError):
+    """Also what Python itself raises for a misspelt keyword."""
+
+
 def file_error(action: str, path: object, error: OSError) -> WizesniffError:
     """Words an OSError as "cannot <action> <path>: <cause>; <remedy>"."""
     cause = (error.strerror or str(error)).lower()

@@ -99,7 +99,7 @@ class Notice:
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """A line for the end of the run, however that comes. It replaces the last one on its topic."""
+    """A line for the end of the run, however that comes. It replaces the last on its topic; no text withdraws that."""
 
     topic: str
     text: str
@@ -131,12 +131,19 @@ class Skipped:
 
 
 @dataclass(frozen=True, slots=True)
+class LeftOut:
+    """Frames that a filter hid."""
+
+    frames: int
+
+
+@dataclass(frozen=True, slots=True)
 class Idle:
     """Nothing arrived. Live sources yield some event every IDLE_PERIOD_S, so that timers can run."""
 
 
 IDLE_PERIOD_S = 0.2
 
-Event = RawFrame | Notice | Summary | Status | Gap | Skipped | Idle
+Event = RawFrame | Notice | Summary | Status | Gap | Skipped | LeftOut | Idle
 Report = Callable[[Event], None]
 """Takes every event but the frames."""

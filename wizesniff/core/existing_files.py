@@ -52,9 +52,9 @@ def refuse_to_replace(output: Path, but: str | None = None) -> None:
         raise WizesniffError(f"{output} seems to be {kind}, and writing would destroy it; use another name")
 
 
-def set_aside(output: Path, *, overwrite: bool = False) -> Path | None:
+def set_aside(output: Path, *, overwrite: bool = False, even_keys: bool = False) -> Path | None:
     """Renames what `output` holds to NAME.~1~, NAME.~2~ and so on, and gives that name. For -w and its like."""
-    if (kind := kind_of_file(output)) == KEY_RING:
+    if (kind := kind_of_file(output)) == KEY_RING and not even_keys:
         refuse_to_replace(output)
     try:
         if not output.is_file() or not output.stat().st_size or (kind == CAPTURE and not _has_frames(output)):

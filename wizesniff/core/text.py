@@ -1,5 +1,7 @@
 """Keeps text from the air or from a file harmless where it is shown."""
 
+from collections.abc import Iterable
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -19,3 +21,10 @@ def csv_cell(value: object) -> object:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest_name(name: str, names: Iterable[str]) -> str:
+    """For example "; did you mean channel?", or nothing."""
+    from difflib import get_close_matches
+
+    return "".join(f"; did you mean {each}?" for each in get_close_matches(name, list(names), 1))

@@ -1,13 +1,16 @@
-"""Chooses frames by device and by message."""
+"""Chooses frames by device, by message and by display filter."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 from dissectors.wize.application import MESSAGES
 from dissectors.wize.commands import COMMANDS
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.frame import Frame
 from wizesniff.security.keyrows import parse_device
+
+Passes = Callable[[Frame], bool]
 
 _KINDS = ("EXCHANGE", "FOREIGN", "MALFORMED", "G3", "ECHONET")
 _WIZE_NAMES = {*(message._name for message in MESSAGES), *COMMANDS.values(), "CMDERROR", *_KINDS}
@@ -23,11 +26,9 @@ def device_filter(devices: Iterable[str] | None) -> Callable[[str | None], bool]
     return lambda device: not wanted or (device is not None and bool({device.upper(), device[4:]} & wanted))
 
 
-def frame_filter(
-    devices: Iterable[str] | None, messages: Iterable[str] | None
-) -> Callable[[Frame], bool] | None:
+def message_filter(messages: Iterable[str]) -> Passes:
     """A message is chosen by its name, by either half of it (COMMAND, WRITEKEY), or by the frame's kind."""
-    device_passes, wanted = device_filter(devices), _split(messages)
+    wanted = _split(messages)
     if unknown := sorted(wanted - _WIZE_NAMES):
         from wizesniff.decoding.g3.names import MESSAGE_NAMES
 
@@ -36,12 +37,31 @@ def frame_filter(
             raise WizesniffError(
                 f"--message: no message is called {unknown[0]}; try DATA, INSTPING, COMMAND or RESPONSE_WRITEKEY"
             )
+    return lambda frame: not wanted.isdisjoint((frame.kind.upper(), *_parts(frame.message or "")))
 
-    def passes(frame: Frame) -> bool:
-        names = (frame.kind.upper(), *_parts(frame.message or ""))
-        return device_passes(frame.device) and (not wanted or not wanted.isdisjoint(names))
 
-    return passes if devices or messages else None
+@dataclass(frozen=True)
+class Selection:
+    devices: Sequence[str] = ()
+    messages: Sequence[str] = ()
+    expression: str | None = None
+    """A display filter."""
+
+    def compiled(self, warn: Callable[[str], None] | None = None) -> Passes | None:
+        """None passes all."""
+        tests = [message_filter(self.messages)] if self.messages else []
+        if self.devices:
+            wanted = device_filter(self.devices)
+            tests.append(
+                lambda frame: wanted(frame.device) or wanted(frame.meter["id"] if frame.meter else None)
+            )
+        if self.expression and not self.expression.isspace():
+            from wizesniff.pipeline.display_filter import compile_filter
+
+            tests.append(compile_filter(self.expression, warn))
+        if len(tests) > 1:
+            return lambda frame: all(test(frame) for test in tests)
+        return tests[0] if tests else None
 
 
 def _parts(message: str) -> tuple[str, ...]:

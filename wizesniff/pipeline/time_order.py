@@ -1,38 +1,137 @@
-"""Puts the frames of any number of files in the order of their times, and decodes them in that order.
-
-The frames wait in a temporary database, so memory does not grow with them and standard input can be read twice.
-"""
+"""Puts the frames of any number of files in the order of their times, and decodes them in that order."""
 
 import math
-import pickle
-import sqlite3
 from array import array
-from collections.abc import Collection, Iterable, Iterator
-from itertools import chain
+from collections import OrderedDict
+from collections.abc import Collection, Generator, Iterable, Iterator
+from dataclasses import replace
 from typing import Self
 from zlib import crc32
 
-from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import UNKNOWN_FRAMING, Event, Gap, Radio, RawFrame
+from wizesniff.core.events import Event, Gap, Notice, RawFrame, Report
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.decoder import Decoder
+from wizesniff.pipeline.loop import run
+from wizesniff.pipeline.receiver_clocks import (
+    FARTHEST_UNNAMED_S,
+    STEADY_WITHIN_S,
+    Leads,
+    ReceiverClocks,
+    transmission_of,
+)
+from wizesniff.pipeline.spool import Row, Spool, event_of, frame_row, gap_row, sorted_spool
 
 BETWEEN_FILES = "no file covers this time"
 
-_Row = tuple[int, bytes]
+_BATCH = 1024
+_MOST_RECENT = 20_000
+
+
+class TimeOrder:
+    """Frames keep the numbers that `read` gives them. One with no time stays behind the frame before it.
+
+    A receiver whose clock is steadily off another's has its times corrected.
+    """
+
+    def __init__(self) -> None:
+        self.frame_count = 0
+        self.spans: list[tuple[float, float]] = []
+        """The first and the last time of each file."""
+        self._spool, self._clocks = Spool(), ReceiverClocks()
+        self._place, self._is_sorted = 0.0, True
+        self._leads: Leads | None = None
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def take(self, events: Iterable[Event], receiver: str | None = None) -> Iterator[Event]:
+        """Keeps the frames and gaps of one file, and hands on the rest. `receiver` is for frames that name none."""
+        first, last, rows = math.inf, -math.inf, []
+        note_copy = self._clocks.add
+        for event in events:
+            if type(event) is RawFrame:
+                if receiver and not event.radio.receiver:
+                    event = replace(event, radio=event.radio._replace(receiver=receiver))
+                if (time := event.time) is not None:
+                    if time < self._place:
+                        self._is_sorted = False
+                    self._place = time
+                    first, last = time if time < first else first, time if time > last else last
+                    note_copy(event, time)
+                self.frame_count += 1
+                rows.append(frame_row(self._place, self.frame_count, event))
+            elif isinstance(event, Gap):
+                self._is_sorted = False
+                rows.append(gap_row(event))
+            else:
+                yield event
+            if len(rows) >= _BATCH:
+                self._spool.extend(rows)
+                rows.clear()
+        self._spool.extend(rows)
+        if first <= last:
+            self.spans.append((first, last))
+
+    def events(self) -> Generator[RawFrame | Gap | Notice, None, None]:
+        """May be asked for again, once all files are taken. The notices come only the first time."""
+        if self._leads is None:
+            self._leads = leads = self._clocks.leads()
+            yield from leads.notices
+            if leads.by_receiver or not self._is_sorted:
+                self._sort(
+                    _by_one_clock(self._spool.rows(), leads) if leads.by_receiver else self._spool.rows()
+                )
+            if leads.of_later_copies:
+                self._sort(_copies_together(self._spool.rows(), leads))
+        yield from map(event_of, self._spool.rows())
+
+    def _sort(self, rows: Iterable[Row]) -> None:
+        unsorted, self._spool = self._spool, sorted_spool(rows)
+        unsorted.close()
+
+
+def _earlier(row: Row, frame: RawFrame, lead_s: float) -> Row:
+    if frame.time is not None:
+        frame.time -= lead_s
+        frame.clock_lead_s += lead_s
+    return frame_row(row[0] - lead_s, row[1], frame)
+
+
+def _by_one_clock(rows: Iterable[Row], leads: Leads) -> Iterator[Row]:
+    for row in rows:
+        event = event_of(row)
+        lead_s = isinstance(event, RawFrame) and leads.by_receiver.get(event.radio.receiver)
+        yield _earlier(row, event, lead_s) if lead_s and isinstance(event, RawFrame) else row
+
+
+def _copies_together(rows: Iterable[Row], leads: Leads) -> Iterator[Row]:
+    """A copy that follows at a steady offset gets the time of the first."""
+    recent: OrderedDict[tuple[str | None, bytes], float] = OrderedDict()
+    for row in rows:
+        frame = event_of(row)
+        if not isinstance(frame, RawFrame) or frame.time is None:
+            yield row
+            continue
+        while recent and (
+            len(recent) > _MOST_RECENT or next(iter(recent.values())) < row[0] - FARTHEST_UNNAMED_S
+        ):
+            recent.popitem(last=False)
+        after_s = frame.time - recent.setdefault((frame.radio.receiver, transmission_of(frame)), frame.time)
+        steady = leads.of_later_copies.get(frame.radio.receiver, ())
+        is_copy = after_s and any(abs(after_s - each) <= STEADY_WITHIN_S for each in steady)
+        yield _earlier(row, frame, after_s) if is_copy else row
 
 
 class Timeline:
-    """Frames keep the numbers that `read` gives them. One with no time stays behind the frame before it."""
+    """The input of an analysis. `report` gets all that the files yield beside frames."""
 
-    def __init__(self, decoder: Decoder) -> None:
-        self.frame_count = 0
+    def __init__(self, decoder: Decoder, report: Report = lambda _: None) -> None:
         self.files: list[str] = []
-        self.decoder = decoder
-        self._store = sqlite3.connect("")
-        self._store.execute("CREATE TABLE events (place REAL, number INTEGER, event BLOB)")
-        self._spans: list[tuple[float, float]] = []
-        self._place, self._sorted = 0.0, True
+        self.decoder, self._report, self._order = decoder, report, TimeOrder()
+        self.reads_applications = False
+        """Whether DATA gets its `app` in the first pass. Most analyses are faster without."""
+        self.will_be_revisited = True
+        """False spares the first pass the notes that `again` needs."""
         # For each frame, in time order: a hash of its device, and which checks it got.
         self._owners, self._results = array("I"), array("H")
         self._kinds_of_result: dict[tuple[tuple[str, str], ...], int] = {}
@@ -41,102 +140,75 @@ class Timeline:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._store.close()
+        self._order.close()
 
     def add(self, name: str, events: Iterable[Event], receiver: str | None = None) -> None:
         """Takes the frames and gaps of one file. `receiver` is for frames that name none."""
         self.files.append(name)
-        try:
-            self._store.executemany("INSERT INTO events VALUES (?, ?, ?)", self._rows(events, receiver))
-        except sqlite3.OperationalError as error:
-            raise _no_room(error) from None
+        for event in self._order.take(events, receiver):
+            self._report(event)
+
+    @property
+    def frame_count(self) -> int:
+        return self._order.frame_count
 
     @property
     def span(self) -> tuple[float, float] | None:
         """The times of the first and the last frame."""
-        if not self._spans:
+        if not (spans := self._order.spans):
             return None
-        return min(start for start, _ in self._spans), max(end for _, end in self._spans)
+        return min(start for start, _ in spans), max(end for _, end in spans)
 
     def __iter__(self) -> Iterator[Frame | Gap]:
         """Also gives a Gap for each time that lies between the files."""
-        holes, kinds = self._holes(), self._kinds_of_result
-        del self._owners[:], self._results[:]
-        self.decoder.reads_applications = False
-        for number, stored in self._in_order():
-            if not number:
-                yield Gap(*pickle.loads(stored))
-                continue
-            frame = self._decode(number, stored)
-            self._owners.append(_owner(frame.device))
-            self._results.append(kinds.setdefault(tuple(frame.checks.items()), len(kinds)))
-            while holes and frame.timestamp is not None and holes[-1].start < frame.timestamp:
-                yield holes.pop()
-            yield frame
+        self.decoder.reads_applications = self.reads_applications
+        events: Iterable[Event] = self._order.events()
+        if holes := self._holes():
+            events = _with_holes(events, holes)
+        items = run(events, self.decoder, self._report_news)
+        return self._noting(items) if self.will_be_revisited else items
 
     def again(self, devices: Collection[str], numbers: Collection[int]) -> Iterator[Frame]:
         """After a pass: the frames of some devices and some numbers, with the checks that they got then."""
         owners, kinds = set(map(_owner, devices)), list(self._kinds_of_result)
         self.decoder.reads_applications = True
-        rows = (row for row in self._in_order() if row[0])
-        for (number, stored), owner, result in zip(rows, self._owners, self._results, strict=False):
-            if owner in owners or number in numbers:
-                frame = self._decode(number, stored)
-                if frame.device in devices or number in numbers:
-                    frame.checks = dict(kinds[result])
+        stored = (event for event in self._order.events() if isinstance(event, RawFrame))
+        for event, owner, result in zip(stored, self._owners, self._results, strict=False):
+            if owner in owners or event.number in numbers:
+                frame = self.decoder.decode(event)
+                if frame.device in devices or event.number in numbers:
+                    frame.number, frame.checks = event.number, dict(kinds[result])
                     yield frame
 
-    def _rows(self, events: Iterable[Event], receiver: str | None) -> Iterator[tuple[float, int, bytes]]:
-        first, last = math.inf, -math.inf
-        for event in events:
-            if isinstance(event, Gap):
-                self._sorted = False
-                yield event.start, 0, pickle.dumps((event.start, event.end, event.reason))
-            elif isinstance(event, RawFrame):
-                if (time := event.time) is not None:
-                    self._sorted &= time >= self._place
-                    self._place, first, last = time, min(first, time), max(last, time)
-                self.frame_count += 1
-                radio = (*event.radio[:7], event.radio.receiver or receiver)
-                # A plain tuple pickles several times faster than the named ones.
-                rest = (event.framing, event.problems, event.protocol, event.link_type)
-                stored = (event.data, time, radio, *(() if rest == _USUAL else rest))
-                yield self._place, self.frame_count, pickle.dumps(stored)
-        if first <= last:
-            self._spans.append((first, last))
+    def _report_news(self, event: Event) -> None:
+        if not (isinstance(event, Gap) and event.reason == BETWEEN_FILES):
+            self._report(event)
 
-    def _in_order(self) -> Iterator[_Row]:
-        order = "rowid" if self._sorted else "place, rowid"
-        try:
-            # A bare cursor would be closed with this generator, which may be after the store.
-            yield from chain(self._store.execute(f"SELECT number, event FROM events ORDER BY {order}"))
-        except sqlite3.OperationalError as error:
-            raise _no_room(error) from None
-
-    def _decode(self, number: int, stored: bytes) -> Frame:
-        data, time, radio, *rest = pickle.loads(stored)
-        frame = self.decoder.decode(RawFrame(data, time, Radio(*radio), *rest))
-        frame.number = number
-        return frame
+    def _noting(self, items: Iterable[Frame | Gap]) -> Iterator[Frame | Gap]:
+        kinds = self._kinds_of_result
+        del self._owners[:], self._results[:]
+        for item in items:
+            if not isinstance(item, Gap):
+                self._owners.append(_owner(item.device))
+                self._results.append(kinds.setdefault(tuple(item.checks.items()), len(kinds)))
+            yield item
 
     def _holes(self) -> list[Gap]:
         """The latest first."""
         holes, covered = [], None
-        for start, end in sorted(self._spans):
+        for start, end in sorted(self._order.spans):
             if covered is not None and start > covered:
                 holes.append(Gap(covered, start, BETWEEN_FILES))
             covered = max(end, covered or end)
         return holes[::-1]
 
 
-_USUAL = (UNKNOWN_FRAMING, (), "wize", None)
+def _with_holes(events: Iterable[Event], holes: list[Gap]) -> Iterator[Event]:
+    for event in events:
+        while holes and type(event) is RawFrame and event.time is not None and holes[-1].start < event.time:
+            yield holes.pop()
+        yield event
 
 
 def _owner(device: str | None) -> int:
     return crc32((device or "").encode())
-
-
-def _no_room(error: sqlite3.OperationalError) -> WizesniffError:
-    return WizesniffError(
-        f"cannot sort the frames in the temporary folder: {error}; free some space there, or set TMPDIR"
-    )

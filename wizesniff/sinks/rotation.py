@@ -4,7 +4,6 @@ import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,14 +12,8 @@ from wizesniff.core.events import Gap
 from wizesniff.core.existing_files import is_among
 from wizesniff.core.frame import Frame
 from wizesniff.sinks.capture import CaptureSink
+from wizesniff.sinks.settings import Rotation
 from wizesniff.sinks.sink import Sink
-
-
-@dataclass(frozen=True)
-class Rotation:
-    size: int | None = None
-    period_s: float | None = None
-    files_kept: int | None = None
 
 
 class RotatingSink(Sink):

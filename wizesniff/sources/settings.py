@@ -54,16 +54,10 @@ class SourceSettings:
     """The decoder's own ring, for framings that only a hash can settle."""
 
     def having(self, **values: Any) -> Self:
-        """A copy with these settings, of any family. None changes nothing."""
-        given = {name: value for name, value in values.items() if value is not None}
+        """A copy with these settings, of any family."""
+        given = dict(values)
         for family in ("serial", "sdr", "tls"):
             old = getattr(self, family)
             own = {each.name: given.pop(each.name) for each in fields(old) if each.name in given}
             given[family] = replace(old, **own)
         return replace(self, **given)
-
-
-SETTING_NAMES = (
-    *("channel", "modulation", "protocol", "receiver", "silence_alarm"),
-    *(each.name for family in (SerialSettings, SdrSettings, TlsSettings) for each in fields(family)),
-)

@@ -6,6 +6,9 @@ from wizesniff.core.phy import CHANNELS, MODULATIONS
 
 _POWERS = (0, 1, 2)
 
+WAIT_S = 15
+"""After each trigger."""
+
 
 class Tuning(NamedTuple):
     channel: int

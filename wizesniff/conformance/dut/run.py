@@ -1,16 +1,18 @@
 """Takes a device through the plan, and sets what was asked against what was heard."""
 
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from wizesniff.conformance.dut.bench import Bench
 from wizesniff.conformance.dut.plan import Tuning
 from wizesniff.conformance.wize import Setting
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import Event, Gap, Notice, RawFrame, Status
+from wizesniff.core.events import Event, Gap, Notice, Report, Status
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.decoder import Decoder
+from wizesniff.pipeline.loop import run
+from wizesniff.sinks.sink import Sink
 
 Item = Frame | Gap | Setting
 
@@ -31,12 +33,13 @@ class Run:
         self,
         bench: Bench,
         decoder: Decoder,
-        report: Callable[[Event], None],
+        report: Report,
+        sinks: Sequence[Sink],
         wait_s: float,
         is_wanted: Callable[[Frame], bool] | None,
     ) -> None:
         self._bench, self._decoder, self._report = bench, decoder, report
-        self._wait_s, self._is_wanted = wait_s, is_wanted
+        self._sinks, self._wait_s, self._is_wanted = sinks, wait_s, is_wanted
         self.triggers: list[Trigger] = []
         self.device: str | None = None
 
@@ -105,10 +108,4 @@ class Run:
         return names[0]
 
     def _decoded(self, events: Iterable[Event]) -> Generator[Frame | Gap, None, None]:
-        for event in events:
-            if isinstance(event, RawFrame):
-                yield self._decoder.decode(event)
-            else:
-                self._report(event)
-                if isinstance(event, Gap):
-                    yield event
+        return run(events, self._decoder, self._report, self._sinks)
