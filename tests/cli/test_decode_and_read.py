@@ -25,7 +25,7 @@ def test_a_line_says_what_happened():
         " #873 error 2: the parameter is read-only (parameter VERS_HW_TRX)"
     )
     assert {line.index("WM2400") for line in lines} == {35}
-    assert result.stderr == "33 frames: 27 verified, 5 repaired, 1 bad Kmac\n"
+    assert result.stderr.splitlines()[1:] == ["33 frames: 27 verified, 5 repaired, 1 bad Kmac"]
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,8 @@ def test_a_line_says_what_happened():
 )
 def test_each_failure_has_its_own_name(name, words):
     result = run("read", "-", "--keys", FRAMES_KEYS, input=vector(name).hex())
-    assert (result.returncode, result.stderr) == (0, f"1 frame: 1 {words}\n")
+    assert (result.returncode, result.stderr.splitlines()[-1]) == (0, f"1 frame: 1 {words}")
+    assert ("wizesniff explain" in result.stderr) == (words == "bad Kmac")
 
 
 def test_decode_shows_fields_beside_bytes():

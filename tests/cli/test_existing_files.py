@@ -60,7 +60,6 @@ def test_a_report_whose_name_was_forgotten(tmp_path, kind):
         ("simulate", "-w"),
         ("simulate", "--write-keys"),
         ("wireshark", "export", "-o"),
-        ("dictionary", FROZEN / "dictionary-v1.csv", "-o"),
     ],
     ids=lambda command: f"{command[0]} {command[-1]}",
 )
@@ -111,12 +110,12 @@ def test_head_ends_read_quietly(options):
 
 
 def test_head_costs_check_neither_its_status_nor_its_report(tmp_path):
-    run("simulate", "--scenario", "conformance", "--fault", "bad_crc", "-w", tmp_path / "x.pcapng")
+    run("simulate", "conformance", "--fault", "bad_crc", "-w", tmp_path / "x.pcapng")
     result = unread("check", tmp_path / "x.pcapng", "--html", tmp_path / "report.html")
     assert result.returncode == 1 and "error" not in result.stderr
     assert (tmp_path / "report.html").read_text().rstrip().endswith("</html>")
 
 
 def test_bad_hashes_point_to_explain():
-    assert f"wizesniff explain {BENCH}" in run("read", BENCH, "--kmac", "00" * 16).stderr
+    assert "wizesniff explain" in run("read", BENCH, "--kmac", "00" * 16).stderr
     assert "explain" not in run("read", BENCH).stderr

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -162,9 +163,4 @@ def _split(given: Input | RawFrame) -> tuple[list[str], Iterable[Event]]:
 def _as_heard(items: Iterable[Frame | Gap]) -> Iterator[Event]:
     """They are decoded again, in the order of their times and with the keys that are given here."""
     for item in items:
-        if isinstance(item, Gap):
-            yield item
-        elif copies := item.radio.heard_by:
-            yield from (copy.as_heard for copy in copies)
-        else:
-            yield item.as_heard()
+        yield from [item] if isinstance(item, Gap) else replace(item.as_heard(), radio=item.radio).copies()

@@ -1,6 +1,7 @@
 """The files of an analysis command, as one Timeline."""
 
 import argparse
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,6 +14,7 @@ from wizesniff.pipeline.time_order import Timeline
 @contextmanager
 def read_timeline(args: argparse.Namespace) -> Iterator[Timeline]:
     reporter = Reporter()
+    gc.freeze()
     try:
         with open_timeline(options.files(args), options.decoding_settings(args), reporter.report) as timeline:
             reporter.say_summaries()

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from wizesniff.core.events import Event, Gap, LeftOut, Notice, Skipped, Status, Summary
 from wizesniff.core.frame import Frame
@@ -21,6 +21,7 @@ class Reporter(Sink):
         self.tally: defaultdict[str, int] = defaultdict(int)
         """The frames shown, by what their checks came to."""
         self.hidden = self.skipped_lines = 0
+        self._skip_reasons: Counter[str] = Counter()
         self._summaries: dict[str, str] = {}
         self.status_width = 0
         """Not zero while a status is on the screen."""
@@ -36,6 +37,8 @@ class Reporter(Sink):
     def report(self, event: Event) -> None:
         if isinstance(event, Skipped):
             self.skipped_lines += event.lines
+            if event.reason:
+                self._skip_reasons[event.reason] += event.lines
         elif isinstance(event, LeftOut):
             self.hidden += event.frames
         elif isinstance(event, Notice):
@@ -63,7 +66,7 @@ class Reporter(Sink):
         for line in filter(None, self._summaries.values()):
             self.say(line)
 
-    def sum_up(self, files: str) -> None:
+    def sum_up(self) -> None:
         """For example "33 frames: 32 verified, 1 bad Kmac; 2 other lines skipped"."""
         text = counted(sum(self.tally.values()), "frame")
         if self.tally:
@@ -73,8 +76,10 @@ class Reporter(Sink):
             text += f"; {self.hidden:,} filtered out"
         if self.skipped_lines:
             text += f"; {counted(self.skipped_lines, 'other line')} skipped"
+        if reasons := self._skip_reasons.most_common():
+            text += f" ({', '.join(f'{count:,} {why}' for why, count in reasons)})"
         # A hash is named only where the CRC did not fail first.
         if any(words in self.tally for words in _BAD_HASHES):
-            text += f"; `wizesniff explain {files}` looks for the cause"
+            self._summaries["explain"] = "to find why hashes are bad, run `wizesniff explain` on the capture"
         self.say_summaries()
         self.say(text)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import shlex
+import gc
 import signal
 import sys
 import threading
@@ -58,6 +58,8 @@ def show(
     inputs = [*options.input_paths(args), *(source.name for source in sources)]
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _stop_once)
+    # The collector need not walk Scapy's many objects again, neither now nor at exit.
+    gc.freeze()
     try:
         with ExitStack() as cleanup:
             capture = open_capture(
@@ -79,7 +81,7 @@ def show(
                 )
     finally:
         events.close()
-    reporter.sum_up(_files_to_explain(args, sources, live=live))
+    reporter.sum_up()
     return 0
 
 
@@ -104,14 +106,6 @@ def _to_the_end(
         ) from None
     for sink in sinks:
         sink.flush()
-
-
-def _files_to_explain(args: argparse.Namespace, sources: Sequence[Source], *, live: bool) -> str:
-    """Words for after `wizesniff explain`."""
-    if not live and len(sources) == 1 and sources[0].name != "-":
-        return shlex.quote(sources[0].name)
-    is_one_file = args.write not in (None, STANDARD_OUTPUT) and not (args.rotate_size or args.rotate_time)
-    return shlex.quote(str(args.write)) if is_one_file else "CAPTURE"
 
 
 def printer_for(args: argparse.Namespace) -> list[Sink]:

@@ -88,6 +88,10 @@ class RawFrame:
     clock_lead_s: float = 0.0
     """What was taken off `time`, because its receiver's clock is ahead of another's."""
 
+    def copies(self) -> "list[RawFrame]":
+        """What each receiver heard, if this was merged before."""
+        return [copy.as_heard for copy in self.radio.heard_by or ()] or [self]
+
 
 @dataclass(frozen=True, slots=True)
 class Notice:
@@ -128,6 +132,8 @@ class Skipped:
     """Lines that held no frame."""
 
     lines: int = 1
+    reason: str = field(default="", compare=False)
+    """Where more can be said. Completes "3 ...", as in "with hex that nothing vouches for"."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,7 +28,7 @@ _SAME_RECEIVER_S = 0.03
 _UNNAMED_RECEIVER_S = 2.0
 _DAMAGED_WITHIN_S = 2.0
 _MOST_DAMAGED_SHARE = 1 / 8
-_RECENT_FOR_DAMAGE = 16
+_RECENT = 16
 _MOST_HELD = 20_000
 _MOST_COPIES = 64
 
@@ -99,7 +99,7 @@ class _Merger:
     def __init__(self, inspector: Decoder, *, live: bool) -> None:
         self._inspector, self._live = inspector, live
         self._waiting: OrderedDict[_Transmission, None] = OrderedDict()
-        self._by_body: OrderedDict[bytes, _Transmission] = OrderedDict()
+        self._by_body: OrderedDict[bytes, list[_Transmission]] = OrderedDict()
         self._latest = -math.inf
         self.late_copies = 0
 
@@ -116,7 +116,8 @@ class _Merger:
             transmission = _Transmission(self._now() + (LIVE_WAIT_S if self._live else COPIES_WITHIN_S))
             self._waiting[transmission] = None
         transmission.copies.append(copy)
-        self._by_body[copy.body] = transmission
+        if transmission not in (same := self._by_body.setdefault(copy.body, [])):
+            same[:] = *same[1 - _RECENT :], transmission
         self._by_body.move_to_end(copy.body)
         if len(self._by_body) > _MOST_HELD:
             self._by_body.popitem(last=False)
@@ -139,9 +140,11 @@ class _Merger:
         return time.monotonic() if self._live else self._latest
 
     def _transmission_of(self, copy: _Copy) -> _Transmission | None:
-        if (same := self._by_body.get(copy.body)) and same.has_room_for(copy, COPIES_WITHIN_S):
-            return same
-        recent = islice(reversed(self._waiting), _RECENT_FOR_DAMAGE)
+        if same := [
+            each for each in self._by_body.get(copy.body, ()) if each.has_room_for(copy, COPIES_WITHIN_S)
+        ]:
+            return min(same, key=lambda each: abs((each.time or 0) - (copy.event.time or 0)))
+        recent = islice(reversed(self._waiting), _RECENT)
         return next((each for each in recent if each.looks_like(copy)), None)
 
     def _inspect(self, event: RawFrame) -> _Copy:
@@ -164,10 +167,13 @@ def merged(
             for event in events:
                 if not isinstance(event, RawFrame):
                     yield event
-                elif late := merger.add(event):
-                    yield late
-                    text = f"{counted(merger.late_copies, 'frame')} came too late to be listed in heard_by"
-                    yield Summary("late copies", text)
+                else:
+                    for late in filter(None, map(merger.add, event.copies())):
+                        yield late
+                        text = (
+                            f"{counted(merger.late_copies, 'frame')} came too late to be listed in heard_by"
+                        )
+                        yield Summary("late copies", text)
                 yield from merger.ready()
         except (KeyboardInterrupt, WizesniffError):
             yield from merger.ready(everything=True)

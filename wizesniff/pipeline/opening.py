@@ -104,8 +104,13 @@ def _in_time_order(sources: Sequence[Source], decoding: DecodingSettings) -> Gen
 
     with closing(TimeOrder()) as order:
         for source in sources:
-            yield from order.take(_read(source, decoding), _file_as_receiver(source, sources))
+            yield from order.take(_unmerged(_read(source, decoding)), _file_as_receiver(source, sources))
         yield from order.events()
+
+
+def _unmerged(events: Iterable[Event]) -> Iterator[Event]:
+    for event in events:
+        yield from event.copies() if isinstance(event, RawFrame) else (event,)
 
 
 def _until(events: Generator[Event, None, None], duration: float | None) -> Generator[Event, None, None]:

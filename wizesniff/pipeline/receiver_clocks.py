@@ -91,11 +91,7 @@ class ReceiverClocks:
                     if (lead_s := _steady(seconds)) is None:
                         leads.notices.append(_unsteady(one, other, seconds))
                         continue
-                    lead_s += settled[one]
-                    # Whole seconds must stay whole, to be known for coarse.
-                    lead_s = (
-                        round(lead_s, 3) if has_fine_times[other] else float(int(lead_s + 0.5 * (lead_s > 0)))
-                    )
+                    lead_s = (round(lead_s, 3) if has_fine_times[other] else _whole(lead_s)) + settled[one]
                     settled[other] = lead_s
                     reached.append(other)
                     if abs(lead_s) >= _SMALLEST_LEAD_S:
@@ -133,6 +129,11 @@ def _steady(seconds: list[float]) -> float | None:
     middle = median(seconds)
     near = sum(abs(each - middle) <= STEADY_WITHIN_S for each in seconds)
     return middle if near >= max(_STEADY_SHARE * len(seconds), _LEAST_COPIES) else None
+
+
+def _whole(lead_s: float) -> float:
+    """Whole seconds must stay whole, to be known for coarse. Most logs cut the fraction off, and so seem behind."""
+    return 0.0 if abs(lead_s) < 1 else float(round(lead_s + 0.4))
 
 
 def _clusters(seconds: list[float], least: float) -> Iterator[float]:
