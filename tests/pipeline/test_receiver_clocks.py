@@ -97,3 +97,10 @@ def test_more_frames_than_are_sorted_at_once(monkeypatch):
         (time, n) for n, time in enumerate(times, 1)
     )
     assert events.index(Gap(7.5, 8, "why")) == sum(time <= 7 for time in times)
+
+
+def test_a_frame_that_one_of_two_unnamed_receivers_missed_has_a_doubtful_time():
+    frames, _ = in_order(by_time(*heard(SENT[:4] + SENT[5:]), *heard(late_s=3)))
+    assert [(each.data, each.problems[0].code) for each in frames if each.problems] == [
+        (SENT[4].data, "clock_uncertain")
+    ]

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import Event, Report
+from wizesniff.core.events import Event, RawFrame, Report
 from wizesniff.pipeline.merging import LateCopy, merged
 from wizesniff.pipeline.settings import DecodingSettings, Source
 from wizesniff.sources.files import check_readable, read_file

@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from collections import OrderedDict
 from collections.abc import Collection, Generator, Iterable, Iterator
 from dataclasses import replace
 from typing import Self
@@ -11,20 +10,17 @@ from zlib import crc32
 from wizesniff.core.events import Event, Gap, Notice, RawFrame, Report
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.decoder import Decoder
+from wizesniff.pipeline.clock_correction import by_one_clock, copies_together, doubting_singles
 from wizesniff.pipeline.loop import run
 from wizesniff.pipeline.receiver_clocks import (
-    FARTHEST_UNNAMED_S,
-    STEADY_WITHIN_S,
     Leads,
     ReceiverClocks,
-    transmission_of,
 )
 from wizesniff.pipeline.spool import Row, Spool, event_of, frame_row, gap_row, sorted_spool
 
 BETWEEN_FILES = "no file covers this time"
 
 _BATCH = 1024
-_MOST_RECENT = 20_000
 
 
 class TimeOrder:
@@ -79,47 +75,16 @@ class TimeOrder:
             yield from leads.notices
             if leads.by_receiver or not self._is_sorted:
                 self._sort(
-                    _by_one_clock(self._spool.rows(), leads) if leads.by_receiver else self._spool.rows()
+                    by_one_clock(self._spool.rows(), leads) if leads.by_receiver else self._spool.rows()
                 )
             if leads.of_later_copies:
-                self._sort(_copies_together(self._spool.rows(), leads))
+                self._sort(copies_together(self._spool.rows(), leads))
+                self._sort(doubting_singles(self._spool.rows(), leads))
         yield from map(event_of, self._spool.rows())
 
     def _sort(self, rows: Iterable[Row]) -> None:
         unsorted, self._spool = self._spool, sorted_spool(rows)
         unsorted.close()
-
-
-def _earlier(row: Row, frame: RawFrame, lead_s: float) -> Row:
-    if frame.time is not None:
-        frame.time -= lead_s
-        frame.clock_lead_s += lead_s
-    return frame_row(row[0] - lead_s, row[1], frame)
-
-
-def _by_one_clock(rows: Iterable[Row], leads: Leads) -> Iterator[Row]:
-    for row in rows:
-        event = event_of(row)
-        lead_s = isinstance(event, RawFrame) and leads.by_receiver.get(event.radio.receiver)
-        yield _earlier(row, event, lead_s) if lead_s and isinstance(event, RawFrame) else row
-
-
-def _copies_together(rows: Iterable[Row], leads: Leads) -> Iterator[Row]:
-    """A copy that follows at a steady offset gets the time of the first."""
-    recent: OrderedDict[tuple[str | None, bytes], float] = OrderedDict()
-    for row in rows:
-        frame = event_of(row)
-        if not isinstance(frame, RawFrame) or frame.time is None:
-            yield row
-            continue
-        while recent and (
-            len(recent) > _MOST_RECENT or next(iter(recent.values())) < row[0] - FARTHEST_UNNAMED_S
-        ):
-            recent.popitem(last=False)
-        after_s = frame.time - recent.setdefault((frame.radio.receiver, transmission_of(frame)), frame.time)
-        steady = leads.of_later_copies.get(frame.radio.receiver, ())
-        is_copy = after_s and any(abs(after_s - each) <= STEADY_WITHIN_S for each in steady)
-        yield _earlier(row, frame, after_s) if is_copy else row
 
 
 class Timeline:
