@@ -126,6 +126,8 @@ def test_no_key_shows(tmp_path, ring, exposed):
             frame.app,
             frame.packet,
             frame.packet.show(dump=True),
+            frame.packet.command(),
+            frame.packet.json(),
             frame.tree(),
         )
         for capture in (exposed, G3)
@@ -153,3 +155,32 @@ def test_no_key_shows_in_wireshark(ring):
     for form in (("-V", "-x"), ("-T", "json", "-x"), ("-T", "pdml")):
         assert found(carried | keys_in(ring.read_text()), output_of(*command, *form)) == set()
     assert found(carried, output_of(*command, "-V", "-o", "wize.show_keys:TRUE")) == carried != set()
+
+
+def test_a_dictionarys_key_shows_nowhere(tmp_path, ring):
+    (described := tmp_path / "meter.csv").write_text("app,id,name,size,type\nFE,,K,16,key\n,93,L,16,key\n")
+    messages = {0x44: IN_CLEAR, 0x43: b"\x20\x93" + IN_CLEAR, 0x08: b"\x10\0\1\0\xa0\x93" + IN_CLEAR}
+    packets = (
+        LLCExchange(manufacturer="SIM", serial=10000001, c_field=c_field)
+        / PresExchange(key_index=index, network_id=9, app_id=0xFE, counter=index)
+        / message
+        for index in (0, 1)
+        for c_field, message in messages.items()
+    )
+    frames = (bytes(wizesniff.seal(packet, wizesniff.KeyRing.load(ring))) for packet in packets)
+    (log := tmp_path / "log.txt").write_text(
+        "".join(f"2026-03-02T13:00:{5 * at:02}Z {frame.hex()}\n" for at, frame in enumerate(frames))
+    )
+    given = (log, "--keys", ring, "--dictionary", described)
+    pages = [tmp_path / f"{name}.html" for name in ("check",)]
+    commands = [
+        ("read", *given, "-V"),
+        ("read", *given, "--format", "csv"),
+        ("read", *given, "-e", "app.fields.K", "-e", "app.parameters.value", "-e", "raw", "-e", "plaintext"),
+        ("stats", *given, "--format", "json"),
+        *((page.stem, *given, "--format", "json", "--html", page) for page in pages),
+    ]
+    outputs = [output_of(WIZESNIFF, *command) for command in commands]
+    assert not any(b"error:" in output for output in outputs)
+    assert not found({IN_CLEAR}, b" ".join([*outputs, *(page.read_bytes() for page in pages)]))
+    assert found({IN_CLEAR}, output_of(WIZESNIFF, *commands[0], "--show-keys"))

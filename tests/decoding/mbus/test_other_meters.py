@@ -127,6 +127,21 @@ def test_what_is_not_whole_plain_records_gives_no_readings(headers):
     assert wizesniff.decode(format_b(headers + RECORDS)).app is None
 
 
+@pytest.mark.parametrize(
+    ("sync", "form"),
+    [
+        ("54cd", format_a),
+        ("55543d54cd", format_a),
+        ("543d543d", format_b),
+        ("543d", format_b),
+        ("55f68d", format_a),
+    ],
+)
+def test_a_telegram_behind_its_sync_word(sync, form):
+    frame = heard(bytes.fromhex(sync) + form(SHORT + RECORDS) + b"\x55\x55")
+    assert (frame.raw, frame.checks) == (form(SHORT + RECORDS), {"crc": "ok"})
+
+
 def test_a_damaged_telegram_gives_its_meter_and_no_readings():
     for form in (format_a, format_b):
         good = form(SHORT + RECORDS)

@@ -144,6 +144,7 @@ def test_a_key_stays_masked_when_the_frame_is_damaged(save, name, key_index):
         ("FE,,X,1\nFE,,X,1", "two fields"),
         ("FE,,X,1,uint,0", "scale"),
         ("FE,,X,1,uint,1e999999", "scale"),
+        ('FE,,X,1,uint,"1,000"', "thousands or decimals"),
         ("FE,,X,9,bcd", "1 to 8 bytes"),
     ],
 )

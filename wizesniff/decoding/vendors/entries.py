@@ -99,6 +99,8 @@ class Entry(NamedTuple):
         if size > MAX_INTEGER_SIZE:
             raise WizesniffError(f"an integer has 1 to {MAX_INTEGER_SIZE} bytes; use the type bytes")
         text, unit = self.scale.replace(",", ".") or "1", printable(self.unit)
+        if re.fullmatch("-?[1-9][0-9]{0,2},[0-9]{3}", self.scale):
+            raise WizesniffError("the scale's comma could mark thousands or decimals; use a point, or none")
         if not _SCALE.fullmatch(text) or not (scale := Fraction(text)):
             raise WizesniffError("the scale must be a number other than 0, such as 0.001 or 1/256")
         if scale == 1 and coding.keys() <= {"signed"}:

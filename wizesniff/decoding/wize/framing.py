@@ -30,7 +30,8 @@ MAX_SPARE = 3
 WIZE_HEADER = re.compile(
     b".[%s].{8}[%s]" % (re.escape(bytes(FLOWS)), re.escape(bytes([CI_WIZE, CI_EARLY]))), re.DOTALL
 )
-_SYNC = re.compile(rb"(?:^|\x55)\xf6[\x72\x8d]|\xff\x7d\x7f\x5d")
+# Mode N in format B or A; mode C in format A or B; mode N in 4GFSK.
+_SYNC = re.compile(rb"(?:^|\x55)(?:\xf6[\x72\x8d]|(?:\x54\x3d)?\x54[\xcd\x3d])|\xff\x7d\x7f\x5d")
 
 repair = lru_cache(maxsize=4)(reed_solomon.repair)
 """Cached, because framing and then decoding ask about the same bytes."""
