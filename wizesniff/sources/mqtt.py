@@ -25,6 +25,8 @@ MAX_MESSAGE = 64 * 1024
 MOST_WAITING = 2000
 """Beyond this the broker is kept waiting."""
 
+# The longest topic, with its length and a message number, and then more than any message that is read.
+_KEPT_OF_A_PACKET = 65_535 + 4 + MAX_MESSAGE + 1
 _REMEMBERED = 1000
 _OUR_RECORD = b'{"number":'
 
@@ -79,6 +81,7 @@ class _Subscriber(Link):
     def _client(self, *, clean: bool) -> Client:
         client = super()._client(clean=clean)
         client.on_message = lambda _client, _data, message: self._take(message)
+        _keep_only_starts(client)
         return client
 
     def _connect(self, client: Client) -> None:
@@ -115,3 +118,14 @@ class _Subscriber(Link):
         except UnicodeDecodeError:
             arrival = ("", payload, time.time())
         hand_over(self.arrivals, arrival, self._stopping)
+
+
+def _keep_only_starts(client: Any) -> None:
+    """MQTT 3.1.1 cannot refuse a message of up to 256 MB, and paho has no option but to hold it twice over."""
+    receive = client._sock_recv
+
+    def receive_and_forget(size: int) -> Any:
+        del client._in_packet["packet"][_KEPT_OF_A_PACKET:]
+        return receive(min(size, _KEPT_OF_A_PACKET))
+
+    client._sock_recv = receive_and_forget
