@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 
 import pytest
 
@@ -9,17 +10,18 @@ from tests.mqtt.mosquitto import Mosquitto
 from tests.running import Running
 from tests.sources.samples import HEX, saved
 from tests.support import WIZESNIFF
-from wizesniff.sources.mqtt import MAX_MESSAGE, MOST_WAITING
+from wizesniff.sources.mqtt import MAX_MESSAGE
 
 resource = pytest.importorskip("resource")
 
+CAP = 300 << 20
 DEFAULT_QUEUE = 50_000
 LARGEST_IN_MQTT = 268_435_455
 
 
 def cap_memory():
     """What a small board has to spare. Not on address space, of which each thread reserves much."""
-    resource.setrlimit(resource.RLIMIT_DATA, (400 << 20, 400 << 20))
+    resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
 
 
 @pytest.fixture
@@ -28,11 +30,9 @@ def broker(tmp_path):
         yield broker
 
 
-def publish(broker, tmp_path, payload, times=1):
+def publish(broker, tmp_path, payload):
     path = saved(tmp_path, payload)
-    subprocess.run(
-        broker.client("mosquitto_pub", "-t", "wizesniff", "-f", path, "--repeat", times), check=True
-    )
+    subprocess.run(broker.client("mosquitto_pub", "-t", "wizesniff", "-f", path), check=True)
     path.unlink()
 
 
@@ -50,23 +50,33 @@ def test_the_largest_message_is_read_and_any_larger_one_is_counted(broker, tmp_p
     assert "1 frame" in analyser.said and "2 other lines skipped" in analyser.said
 
 
-def test_a_blocked_output_keeps_the_broker_waiting_and_loses_nothing(broker, tmp_path):
-    command = [
-        WIZESNIFF,
-        "live",
-        f"mqtt://{broker.address}",
-        "--format",
-        "json",
-        "--count",
-        str(4 * MOST_WAITING),
-    ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=cap_memory) as analyser:
+SLOW_READER = """
+import sys
+from itertools import islice
+from wizesniff.core.events import Notice, RawFrame
+from wizesniff.mqtt.broker import Broker
+from wizesniff.mqtt.settings import TlsSettings
+from wizesniff.sources.mqtt import subscribe
+
+events = subscribe(Broker.at(sys.argv[1], TlsSettings()))
+next(event for event in events if isinstance(event, Notice))
+print(len(list(islice((event for event in events if isinstance(event, RawFrame)), int(input())))))
+"""
+
+
+def test_a_slow_reader_keeps_the_broker_waiting_and_loses_nothing(broker):
+    count, record = CAP // MAX_MESSAGE, f'{{"raw": "{HEX}"}}'.ljust(MAX_MESSAGE)
+    command, pipe = [sys.executable, "-c", SLOW_READER, f"mqtt://{broker.address}"], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, preexec_fn=cap_memory) as reader:
         try:
             broker.wait_for_log("Sending SUBACK")
-            publish(broker, tmp_path, padded(MAX_MESSAGE), 4 * MOST_WAITING)
-            assert analyser.communicate(timeout=200)[0].count(b"\n") == 4 * MOST_WAITING
+            lines = f"{record}\n" * count
+            subprocess.run(
+                broker.client("mosquitto_pub", "-t", "wizesniff", "-l"), input=lines, text=True, check=True
+            )
+            assert reader.communicate(f"{count}\n", timeout=120)[0] == f"{count}\n"
         finally:
-            analyser.kill()
+            reader.kill()
 
 
 def test_a_full_queue_of_records(broker):

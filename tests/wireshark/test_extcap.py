@@ -66,7 +66,7 @@ def test_every_option_that_is_named_exists_and_its_default_suits_live(name, caps
     given += [f"--{interface.place.name}", "0"] if interface.place else []
     parser = build_parser(["live"])
     args = parser.parse_args(extcap.live_arguments(interface, given))
-    assert args == parser.parse_args(["live", args.source, "-w", "-"])
+    assert args == parser.parse_args(["live", *args.source, "-w", "-"])
 
 
 def test_options_reach_live():

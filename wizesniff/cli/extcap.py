@@ -15,9 +15,12 @@ from wizesniff.cli.main import UNUSABLE
 from wizesniff.cli.main import main as wizesniff
 from wizesniff.core.errors import WizesniffError, file_error
 from wizesniff.core.text import printable
-from wizesniff.wireshark.extcap_protocol import LINK_TYPE, UNSET, option_sentences, sentence
+from wizesniff.wireshark.extcap_protocol import LINK_TYPE, sentence
 from wizesniff.wireshark.extcap_watch import Watch, open_pipe
 
+_UNSET = "default"
+"""The choice that leaves an option out. A list in Wireshark's dialog always has one chosen."""
+_CAPITALS = {word.lower(): word for word in ("CA", "CRC", "IQ", "MQTT", "PPM", "RSSI")}
 _MOST_WARNINGS = 10
 _NOT_OFFERED = ("restore_flash", "sample_format")
 """The first captures nothing, and the second is for standard input."""
@@ -60,7 +63,7 @@ INTERFACES = {
     ),
     "wize-rtlsdr": Interface(
         "Wize: RTL-SDR",
-        Place("dongle", "Dongle", "0 for the first", "rtlsdr:{}".format, "0"),
+        Place("dongle", "Dongle", "0 for the first, or a serial number", "rtlsdr:{}".format, "0"),
         _RADIO,
         sdr_options.add,
     ),
@@ -111,7 +114,32 @@ def _configuration(interface: Interface) -> Iterator[str]:
             **details,
         )
     for number, action in enumerate(offered_options(interface), place is not None):
-        yield from option_sentences(number, action, saved=action.dest not in _NOT_SAVED)
+        yield from _option_sentences(number, action)
+
+
+def _option_sentences(number: int, action: argparse.Action) -> Iterator[str]:
+    """One of `live`'s options as a row of Wireshark's dialog. `live` itself checks the value."""
+    label = " ".join(_CAPITALS.get(word, word) for word in action.dest.split("_"))
+    details: dict[str, object] = {"type": "string"}
+    if action.nargs == 0:
+        details = {"type": "boolflag"}
+    elif action.choices:
+        details = {"type": "selector"}
+    elif action.metavar == "FILE" and action.dest.startswith("mqtt"):
+        details = {"type": "fileselect", "mustexist": True}
+    yield sentence(
+        "arg",
+        number=number,
+        call=action.option_strings[-1],
+        display=label[0].upper() + label[1:],
+        tooltip=action.help,
+        save=action.dest not in _NOT_SAVED,
+        **details,
+    )
+    if action.choices:
+        for choice in [_UNSET] * (action.default is None) + list(action.choices):
+            chosen = choice == (action.default or _UNSET)
+            yield sentence("value", arg=number, value=choice, display=choice, default=chosen)
 
 
 def _listed_ports() -> str:
@@ -138,7 +166,7 @@ def live_arguments(interface: Interface, arguments: Sequence[str]) -> list[str]:
     flags = [
         action.option_strings[-1] + ("" if value is True else f"={value}")
         for action in actions
-        if (value := given[action.dest]) and value != UNSET
+        if (value := given[action.dest]) and value != _UNSET
     ]
     return ["live", "--write=-", *flags, "--", source]
 

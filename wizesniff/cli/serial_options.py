@@ -1,11 +1,10 @@
 """The options of serial radios, which `live` and every command that reads files share."""
 
 import argparse
-from pathlib import Path
 
+from wizesniff.cli.numbers import setting
 from wizesniff.sources.serial.radios import RADIOS
-
-_BAUD_RATES = range(50, 12_000_001)
+from wizesniff.sources.setting_values import PRESENCE
 
 
 def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
@@ -16,14 +15,17 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
     group.add_argument("--radio", choices=RADIOS, metavar="NAME", help=f"{purpose} ({', '.join(RADIOS)})")
     group.add_argument(
         "--rssi-byte",
-        choices=("auto", "present", "absent"),
+        choices=PRESENCE,
         default="auto",
         help="whether a module appends an RSSI (default: find out)",
     )
     if not live:
         return
     group.add_argument(
-        "--baud", type=_baud, metavar="RATE", help="default: found by listening, or the radio's factory rate"
+        "--baud",
+        type=setting("baud"),
+        metavar="RATE",
+        help="default: found by listening, or the radio's factory rate",
     )
     group.add_argument(
         "--listen-only", action="store_true", help="write nothing to the port, even with --radio"
@@ -33,10 +35,9 @@ def add(parser: argparse.ArgumentParser, *, live: bool) -> None:
     )
     group.add_argument("--keep-flash", action="store_true", help="leave those changes in place")
     group.add_argument("--restore-flash", action="store_true", help="put back what was changed, and stop")
-    group.add_argument("--record-raw", metavar="FILE", type=Path, help="also save the port's bytes, for read")
-
-
-def _baud(text: str) -> int:
-    if not text.isdecimal() or int(text) not in _BAUD_RATES:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a baud rate, such as 19200")
-    return int(text)
+    group.add_argument(
+        "--record-raw",
+        metavar="FILE",
+        type=setting("record_raw"),
+        help="also save the port's bytes, for read",
+    )

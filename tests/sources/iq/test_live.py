@@ -12,7 +12,7 @@ from tests.sdr.scenes import read, sort_out
 from tests.sources.iq.listening import events_until, until_frames
 from tests.sources.iq.loopback import Paced, server
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.events import Gap, Idle, Status
+from wizesniff.core.events import Gap, Status
 from wizesniff.sources.iq import links
 
 
@@ -45,7 +45,7 @@ def test_bursts_and_a_stall_shift_no_time_and_make_no_gap():
 
 def test_a_silent_server_gives_events_and_is_let_go():
     with server(b"", linger=True) as (spec, _):
-        assert events_until(lambda events: len(events) == 2, spec) == [Idle(), Idle()]
+        assert events_until(lambda events: len(events) == 2, spec) == [Status(f"connecting to {spec}")] * 2
         for thread in threading.enumerate():
             if thread.name == "sdr-samples":
                 thread.join(30)

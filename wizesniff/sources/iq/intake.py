@@ -26,7 +26,7 @@ class Intake:
         self._queue: queue.Queue[tuple[bytes | LinkError, float]] = queue.Queue(_QUEUED_READS)
         self._waiting_bytes = 0
         self._silent_s = 0.0
-        self._has_ended = False
+        self.has_begun = self._has_ended = False
         self.failure: LinkError | None = None
         self._stopped = threading.Event()
         threading.Thread(target=self._run, name="sdr-samples", daemon=True).start()
@@ -69,6 +69,7 @@ class Intake:
 
     def _add(self, data: bytes, arrival: float) -> None:
         if data:
+            self.has_begun = True
             self._waiting_bytes += len(data)
             self._clock.add(data, arrival)
 

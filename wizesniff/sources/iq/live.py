@@ -98,7 +98,10 @@ class _Listener:
                 if pace.must_skip(intake.behind_s):
                     yield from self._skip(intake, stream)
                 if (piece := intake.take()) is None:
-                    yield Idle()
+                    # Idle says that the source works, which lets -w open its file.
+                    yield (
+                        Idle() if intake.has_begun or self._is_pipe else Status(f"connecting to {self._name}")
+                    )
                     continue
                 if not is_connected:
                     is_connected = True
@@ -107,7 +110,7 @@ class _Listener:
                 yield from self._feed(stream, piece, pace.hurried)
                 if time.monotonic() >= next_status:
                     next_status = time.monotonic() + IDLE_PERIOD_S / 2
-                    yield Status(stream.levels())
+                    yield from (Status(stream.levels()), Idle())
                 pace.note_work(len(piece.data) / self._bytes_per_s, time.monotonic() - began)
         yield from stream.finish()
         return intake.failure
