@@ -2586,10 +2586,13 @@ end
 local function encrypt(k, w, x, y, z)
     w, x, y, z = bxor(w, k[1]), bxor(x, k[2]), bxor(y, k[3]), bxor(z, k[4])
     for at = 5, ROUND_WORDS, 4 do
-        local w0, w1, w2, w3 = split(w)
-        local x0, x1, x2, x3 = split(x)
-        local y0, y1, y2, y3 = split(y)
-        local z0, z1, z2, z3 = split(z)
+        -- `split`, written out: these lines are most of the time that a frame with keys takes.
+        local w3, x3, y3, z3 = w % 256, x % 256, y % 256, z % 256
+        w, x, y, z = (w - w3) / 256, (x - x3) / 256, (y - y3) / 256, (z - z3) / 256
+        local w2, x2, y2, z2 = w % 256, x % 256, y % 256, z % 256
+        w, x, y, z = (w - w2) / 256, (x - x2) / 256, (y - y2) / 256, (z - z2) / 256
+        local w1, x1, y1, z1 = w % 256, x % 256, y % 256, z % 256
+        local w0, x0, y0, z0 = (w - w1) / 256 % 256, (x - x1) / 256 % 256, (y - y1) / 256 % 256, (z - z1) / 256 % 256
         if at + 3 == ROUND_WORDS then
             return bxor(word(S[w0], S[x1], S[y2], S[z3]), k[at]),
                 bxor(word(S[x0], S[y1], S[z2], S[w3]), k[at + 1]),
@@ -2900,6 +2903,7 @@ local fields = require("fields")
 local data_tree = {}
 
 local range, add_generated = fields.range, fields.add_generated
+local add, set_text = TreeItem.add, TreeItem.set_text
 local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
 
 local registry, F, MORE_RECORDS
@@ -2931,13 +2935,13 @@ function data_tree.declare_fields(dictionary)
 end
 
 local function add_fields(parent, items, source, size)
-    local node = parent:add(F["app.fields"], range(source, 0, size))
+    local node = add(parent, F["app.fields"], range(source, 0, size))
     for _, item in ipairs(items) do
         local field, place = item.field, range(source, item.start, item.stop)
         local own = declared[filter_name(field)]
-        local row = own and own.type == type(item.value) and node:add(own.value, place, item.value)
-            or node:add(F.field, place, field.name .. "=" .. item.text)
-        row:set_text(field.name .. ": " .. item.words .. (field.label ~= "" and " (" .. field.label .. ")" or ""))
+        local row = own and own.type == type(item.value) and add(node, own.value, place, item.value)
+            or add(node, F.field, place, field.name .. "=" .. item.text)
+        set_text(row, field.name .. ": " .. item.words .. (field.label ~= "" and " (" .. field.label .. ")" or ""))
         if own and field.unit then
             fields.add_hidden(row, own.unit, field.unit)
         end
@@ -2947,7 +2951,7 @@ end
 local function add_readings(node, readings, source, size)
     for _, reading in ipairs(readings) do
         local place, value = range(source, reading.start, reading.stop), reading.value or nil
-        local item = node:add(F["app.readings"], place):set_text(reading.words)
+        local item = set_text(add(node, F["app.readings"], place), reading.words)
         fields.add_wanted(item, F["app.readings.quantity"], place, reading.quantity)
         local value_name = type(value) == "number" and "app.readings.value" or "app.readings.text"
         fields.add_wanted(item, F[value_name], place, value)
@@ -2956,7 +2960,7 @@ local function add_readings(node, readings, source, size)
         end
     end
     if readings.left_at and readings.left_at < size then
-        local item = node:add(F.undecoded, range(source, readings.left_at, size))
+        local item = add(node, F.undecoded, range(source, readings.left_at, size))
         if not readings.is_cut then
             item:add_proto_expert_info(MORE_RECORDS)
         end
@@ -2977,12 +2981,12 @@ end
 function data_tree.add_telegram(root, frame, source)
     local whole = range(source, 0, #frame.telegram)
     if frame.meter then
-        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
+        local node = add(root, F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
         add_generated(node, F["meter.id"], frame.meter.id)
         add_generated(node, F["meter.medium"], frame.meter.medium)
     end
     if frame.app then
-        data_tree.add_contents(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
+        data_tree.add_contents(add(root, F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
     end
 end
 
@@ -3898,8 +3902,8 @@ local fields = {}
 
 -- Looked up once: on an object, each look-up is a call into Wireshark.
 local add, referenced, set_generated = TreeItem.add, TreeItem.referenced, TreeItem.set_generated
-local set_hidden = TreeItem.set_hidden
-local range_of, place = Tvb.range, layout.place
+local set_hidden, set_text, new_array, tvb_of = TreeItem.set_hidden, TreeItem.set_text, ByteArray.new, ByteArray.tvb
+local length_of, range_of, raw_of, place = Tvb.len, Tvb.range, Tvb.raw, layout.place
 
 -- A registry collects what one protocol declares.
 local Registry = {}
@@ -3995,12 +3999,13 @@ function Registry:register(protocol)
 end
 
 function fields.bytes_of(tvb)
-    return tvb:len() > 0 and tvb:raw(0, tvb:len()) or ""
+    local size = length_of(tvb)
+    return size > 0 and raw_of(tvb, 0, size) or ""
 end
 
 -- A source is a tab of the bytes pane, and the place in it where the bytes start.
 function fields.new_source(title, data)
-    return { tvb = ByteArray.new(data, true):tvb(title), start = 0 }
+    return { tvb = tvb_of(new_array(data, true), title), start = 0 }
 end
 
 function fields.range(source, start, stop)
@@ -4032,7 +4037,7 @@ function fields.add_value(tree, field, range, value)
         return add(tree, field.handle, range, value)
     elseif field.type == "DOUBLE" then
         -- Wireshark 4.0 shows no unit on a fraction.
-        return add(tree, field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
+        return set_text(add(tree, field.handle, range, value), field.label .. ": " .. field.words(field, value))
     end
     return add(tree, field.handle, range)
 end
@@ -6058,6 +6063,8 @@ local fields = require("fields")
 local tree = {}
 
 local range, add_generated = fields.range, fields.add_generated
+local add, referenced, set_text = TreeItem.add, TreeItem.referenced, TreeItem.set_text
+local add_expert_info = TreeItem.add_proto_expert_info
 local registry = fields.registry("wize")
 tree.registry = registry
 
@@ -6106,7 +6113,7 @@ local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFOR
 data_tree.declare(registry, F)
 
 local function add_item(parent, field, _, item, source, label)
-    local node = parent:add(field.handle, range(source, item.start, item.stop))
+    local node = add(parent, field.handle, range(source, item.start, item.stop))
     node:set_text((label or field.item.name) .. ": " .. (item.words ~= "" and item.words or "unused"))
     fields.add_layer(node, field.item, item, source, item.start, item.stop)
     return node
@@ -6119,9 +6126,9 @@ local function add_parameter_value(node, item, source)
     end
     local value = item.text or tostring(item.value)
     local label = coding and coding.label ~= "" and coding.label or "Value"
-    node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
+    add(node, F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
     if type(item.value) == "number" then
-        node:add(F["app.parameters.number"], value_range, item.value):set_hidden()
+        add(node, F["app.parameters.number"], value_range, item.value):set_hidden()
     end
     if coding and coding.handle then
         fields.add_value(node, coding, value_range, item.value):set_hidden()
@@ -6132,7 +6139,7 @@ local function add_list(parent, field, _, items, source)
     for _, item in ipairs(items) do
         local node = add_item(parent, field, nil, item, source)
         if item.name then
-            node:add(F["app.parameters.name"], range(source, item.start, item.start + 1), item.name)
+            add(node, F["app.parameters.name"], range(source, item.start, item.start + 1), item.name)
         end
         if item.value then
             add_parameter_value(node, item, source)
@@ -6148,19 +6155,18 @@ end
 local SHOWING = { list = add_list, parameter_ids = add_list, parameters = add_list }
 local MASKING = setmetatable({ secret = add_masked }, { __index = SHOWING })
 
-local function add_layer(root, section, layer, record, source, start, stop, special)
-    local node = root:add(F[section], range(source, start, stop)):set_text(layer.name)
-    fields.add_layer(node, layer, record, source, start, stop, special)
+local function add_layer(root, section, layer, record, source, start, stop, title, special)
+    local node = add(root, F[section], range(source, start, stop))
+    fields.add_layer(set_text(node, title or layer.name), layer, record, source, start, stop, special)
     return node
 end
 
 local function add_message(root, frame, source, show_keys)
     local size = #frame.plaintext
-    root:add(F.plaintext, range(source, 0, size))
+    add(root, F.plaintext, range(source, 0, size))
     if frame.app then
         local special = show_keys and SHOWING or MASKING
-        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, special)
-        node:set_text(frame.message)
+        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, frame.message, special)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
         add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
@@ -6186,7 +6192,7 @@ function tree.open_tabs(frame, source, data, show_keys)
 end
 
 function tree.add_layers(root, frame, tabs, show_keys)
-    root:add(F.raw, range(tabs.masked or tabs.raw, 0, #frame.raw)):set_hidden()
+    fields.add_hidden(root, F.raw, range(tabs.masked or tabs.raw, 0, #frame.raw))
     local source = tabs.mended or tabs.raw
     local payload = tabs.masked or source
     local start, stop, llc, pres = 0, #(frame.mended or frame.raw), frame.llc_layer, frame.pres_layer
@@ -6199,10 +6205,10 @@ function tree.add_layers(root, frame, tabs, show_keys)
         add_layer(root, "pres", pres, frame.pres, source, start, stop)
         start, stop = start + pres.size - pres.trailer, stop - pres.trailer
         if frame.pres.key_index ~= tables.IN_CLEAR then
-            root:add(F.ciphertext, range(payload, start, stop))
+            add(root, F.ciphertext, range(payload, start, stop))
         end
     elseif stop > start and not (frame.app and frame.app.readings) then
-        root:add(F.undecoded, range(payload, start, stop))
+        add(root, F.undecoded, range(payload, start, stop))
     end
     if frame.telegram then
         data_tree.add_telegram(root, frame, tabs.telegram or payload)
@@ -6212,17 +6218,18 @@ function tree.add_layers(root, frame, tabs, show_keys)
 end
 
 function tree.add_radio(root, radio, source)
-    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length)
     local words = { radio.channel and "channel " .. radio.channel }
     words[#words + 1] = radio.modulation
     words[#words + 1] = radio.rssi_dbm and string.format("%.1f dBm", radio.rssi_dbm)
-    node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
+    local layer = tables.LAYERS.RadioHeader
+    local title = words[1] and layer.name .. ": " .. table.concat(words, ", ")
+    add_layer(root, "radio", layer, radio, source, 0, radio.header_length, title)
 end
 
 -- `time` is nil if the source gave none.
 function tree.add_identity(root, frame, number, time)
     fields.add_hidden(root, F.number, number)
-    if time and root:referenced(F.time) then
+    if time and referenced(root, F.time) then
         local milliseconds = math.floor(time * 1000 + 0.5)
         fields.add_hidden(root, F.time, NSTime.new(math.floor(milliseconds / 1000), milliseconds % 1000 * 1000000))
     end
@@ -6250,7 +6257,7 @@ function tree.add_checks(root, frame, words)
         local result = frame.checks[check.name]
         local item = add_generated(node, check.handle, result)
         if check.experts and check.experts[result] then
-            item:add_proto_expert_info(check.experts[result])
+            add_expert_info(item, check.experts[result])
         end
     end
     local is_explained = frame.kind ~= "malformed"
@@ -6292,7 +6299,8 @@ local user_links = {}
 local FIRST, LAST = wtap_encaps.USER0, wtap_encaps.USER15
 
 function user_links.carry(pinfo)
-    return pinfo.match_uint >= FIRST and pinfo.match_uint <= LAST
+    local link_type = pinfo.match_uint
+    return link_type >= FIRST and link_type <= LAST
 end
 
 local function is_wize(data)
@@ -6350,6 +6358,7 @@ local tree = require("tree")
 local user_links = require("user_links")
 
 local RADIO = tables.LAYERS.RadioHeader
+local add, append_text, referenced = TreeItem.add, TreeItem.append_text, TreeItem.referenced
 
 local protocol = Proto("wize", "Wize")
 
@@ -6394,6 +6403,15 @@ function protocol.init()
     capture = nil
 end
 
+-- A receiver writes the same few headers again and again.
+local radios = setmetatable({}, { __mode = "v" })
+
+local function read_radio(header)
+    local radio = radios[header] or layout.read(RADIO, header, 0, #header)
+    radios[header] = radio
+    return radio
+end
+
 local function read_radio_header(data)
     local version, length = data:byte(1, 2)
     if version and version ~= tables.HEADER_VERSION then
@@ -6404,7 +6422,7 @@ local function read_radio_header(data)
     elseif length < RADIO.size then
         return nil, string.format("the radio header says it has %d bytes; it needs at least %d", length, RADIO.size)
     end
-    return layout.read(RADIO, data, 0, length)
+    return read_radio(data:sub(1, length))
 end
 
 local function set_columns(columns, frame, checks)
@@ -6438,9 +6456,9 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     end
     local checks = summary.checks(frame)
     set_columns(pinfo.cols, frame, checks)
-    local wanted = root:referenced(own_dissector)
+    local wanted = referenced(root, own_dissector)
     if wanted then
-        root:append_text(", " .. (frame.message or frame.kind) .. (frame.device and ", " .. frame.device or ""))
+        append_text(root, ", " .. (frame.message or frame.kind) .. (frame.device and ", " .. frame.device or ""))
         tree.add_identity(root, frame, number, (not radio or radio.time_absent == 0) and pinfo.abs_ts)
         tree.add_links(root, capture.links, number)
     end
@@ -6451,7 +6469,8 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     if capture.dictionary_failure then
         root:add_proto_expert_info(BAD_DICTIONARY, "cannot use the dictionary " .. capture.dictionary_failure)
     end
-    local tabs = tree.open_tabs(frame, { tvb = tvb, start = tvb:len() - #data }, data, capture.show_keys)
+    local source = { tvb = tvb, start = radio and radio.header_length or 0 }
+    local tabs = tree.open_tabs(frame, source, data, capture.show_keys)
     if wanted then
         if radio then
             tree.add_radio(root, radio, { tvb = tvb, start = 0 })
@@ -6462,7 +6481,8 @@ end
 
 function protocol.dissector(tvb, pinfo, parent)
     pinfo.cols.protocol = "Wize"
-    local root, data = parent:add(protocol, tvb:range(0, tvb:len())), fields.bytes_of(tvb)
+    local data = fields.bytes_of(tvb)
+    local root = add(parent, protocol, Tvb.range(tvb, 0, #data))
     if user_links.carry(pinfo) then
         return dissect_frame(tvb, pinfo, root, data)
     end

@@ -68,10 +68,13 @@ end
 local function encrypt(k, w, x, y, z)
     w, x, y, z = bxor(w, k[1]), bxor(x, k[2]), bxor(y, k[3]), bxor(z, k[4])
     for at = 5, ROUND_WORDS, 4 do
-        local w0, w1, w2, w3 = split(w)
-        local x0, x1, x2, x3 = split(x)
-        local y0, y1, y2, y3 = split(y)
-        local z0, z1, z2, z3 = split(z)
+        -- `split`, written out: these lines are most of the time that a frame with keys takes.
+        local w3, x3, y3, z3 = w % 256, x % 256, y % 256, z % 256
+        w, x, y, z = (w - w3) / 256, (x - x3) / 256, (y - y3) / 256, (z - z3) / 256
+        local w2, x2, y2, z2 = w % 256, x % 256, y % 256, z % 256
+        w, x, y, z = (w - w2) / 256, (x - x2) / 256, (y - y2) / 256, (z - z2) / 256
+        local w1, x1, y1, z1 = w % 256, x % 256, y % 256, z % 256
+        local w0, x0, y0, z0 = (w - w1) / 256 % 256, (x - x1) / 256 % 256, (y - y1) / 256 % 256, (z - z1) / 256 % 256
         if at + 3 == ROUND_WORDS then
             return bxor(word(S[w0], S[x1], S[y2], S[z3]), k[at]),
                 bxor(word(S[x0], S[y1], S[z2], S[w3]), k[at + 1]),
@@ -139,12 +142,14 @@ end
 
 -- The 12-byte nonce is followed by a counter from 0.
 function aes.ctr(key, nonce, data)
-    local k, stream = schedule(key), ""
+    local k, padded, result = schedule(key), data .. string.rep("\0", BLOCK_SIZE), ""
     local a, b, c = to_words(nonce .. "\0\0\0\0", 0)
     for counter = 0, math.ceil(#data / BLOCK_SIZE) - 1 do
-        stream = stream .. to_bytes(encrypt(k, a, b, c, counter))
+        local w, x, y, z = encrypt(k, a, b, c, counter)
+        local d, e, f, g = to_words(padded, counter * BLOCK_SIZE)
+        result = result .. to_bytes(bxor(w, d), bxor(x, e), bxor(y, f), bxor(z, g))
     end
-    return bytes.xor(data, stream)
+    return result:sub(1, #data)
 end
 
 -- The first key whose CMAC of `data` starts with `signature`.

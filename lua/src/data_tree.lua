@@ -4,6 +4,7 @@ local fields = require("fields")
 local data_tree = {}
 
 local range, add_generated = fields.range, fields.add_generated
+local add, set_text = TreeItem.add, TreeItem.set_text
 local READING_DETAILS = { "unit", "function", "storage", "tariff", "subunit" }
 
 local registry, F, MORE_RECORDS
@@ -35,13 +36,13 @@ function data_tree.declare_fields(dictionary)
 end
 
 local function add_fields(parent, items, source, size)
-    local node = parent:add(F["app.fields"], range(source, 0, size))
+    local node = add(parent, F["app.fields"], range(source, 0, size))
     for _, item in ipairs(items) do
         local field, place = item.field, range(source, item.start, item.stop)
         local own = declared[filter_name(field)]
-        local row = own and own.type == type(item.value) and node:add(own.value, place, item.value)
-            or node:add(F.field, place, field.name .. "=" .. item.text)
-        row:set_text(field.name .. ": " .. item.words .. (field.label ~= "" and " (" .. field.label .. ")" or ""))
+        local row = own and own.type == type(item.value) and add(node, own.value, place, item.value)
+            or add(node, F.field, place, field.name .. "=" .. item.text)
+        set_text(row, field.name .. ": " .. item.words .. (field.label ~= "" and " (" .. field.label .. ")" or ""))
         if own and field.unit then
             fields.add_hidden(row, own.unit, field.unit)
         end
@@ -51,7 +52,7 @@ end
 local function add_readings(node, readings, source, size)
     for _, reading in ipairs(readings) do
         local place, value = range(source, reading.start, reading.stop), reading.value or nil
-        local item = node:add(F["app.readings"], place):set_text(reading.words)
+        local item = set_text(add(node, F["app.readings"], place), reading.words)
         fields.add_wanted(item, F["app.readings.quantity"], place, reading.quantity)
         local value_name = type(value) == "number" and "app.readings.value" or "app.readings.text"
         fields.add_wanted(item, F[value_name], place, value)
@@ -60,7 +61,7 @@ local function add_readings(node, readings, source, size)
         end
     end
     if readings.left_at and readings.left_at < size then
-        local item = node:add(F.undecoded, range(source, readings.left_at, size))
+        local item = add(node, F.undecoded, range(source, readings.left_at, size))
         if not readings.is_cut then
             item:add_proto_expert_info(MORE_RECORDS)
         end
@@ -81,12 +82,12 @@ end
 function data_tree.add_telegram(root, frame, source)
     local whole = range(source, 0, #frame.telegram)
     if frame.meter then
-        local node = root:add(F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
+        local node = add(root, F.meter, whole):append_text(": " .. frame.meter.id .. ", " .. frame.meter.medium)
         add_generated(node, F["meter.id"], frame.meter.id)
         add_generated(node, F["meter.medium"], frame.meter.medium)
     end
     if frame.app then
-        data_tree.add_contents(root:add(F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
+        data_tree.add_contents(add(root, F.app, whole):set_text("M-Bus"), frame.app, source, #frame.telegram)
     end
 end
 

@@ -7,8 +7,8 @@ local fields = {}
 
 -- Looked up once: on an object, each look-up is a call into Wireshark.
 local add, referenced, set_generated = TreeItem.add, TreeItem.referenced, TreeItem.set_generated
-local set_hidden = TreeItem.set_hidden
-local range_of, place = Tvb.range, layout.place
+local set_hidden, set_text, new_array, tvb_of = TreeItem.set_hidden, TreeItem.set_text, ByteArray.new, ByteArray.tvb
+local length_of, range_of, raw_of, place = Tvb.len, Tvb.range, Tvb.raw, layout.place
 
 -- A registry collects what one protocol declares.
 local Registry = {}
@@ -104,12 +104,13 @@ function Registry:register(protocol)
 end
 
 function fields.bytes_of(tvb)
-    return tvb:len() > 0 and tvb:raw(0, tvb:len()) or ""
+    local size = length_of(tvb)
+    return size > 0 and raw_of(tvb, 0, size) or ""
 end
 
 -- A source is a tab of the bytes pane, and the place in it where the bytes start.
 function fields.new_source(title, data)
-    return { tvb = ByteArray.new(data, true):tvb(title), start = 0 }
+    return { tvb = tvb_of(new_array(data, true), title), start = 0 }
 end
 
 function fields.range(source, start, stop)
@@ -141,7 +142,7 @@ function fields.add_value(tree, field, range, value)
         return add(tree, field.handle, range, value)
     elseif field.type == "DOUBLE" then
         -- Wireshark 4.0 shows no unit on a fraction.
-        return add(tree, field.handle, range, value):set_text(field.label .. ": " .. field.words(field, value))
+        return set_text(add(tree, field.handle, range, value), field.label .. ": " .. field.words(field, value))
     end
     return add(tree, field.handle, range)
 end

@@ -18,7 +18,7 @@ function framing.is_download(frame)
 end
 
 local function with_length(data, length, size)
-    return string.char(length) .. data:sub(2, size)
+    return size == #data and length == data:byte() and data or string.char(length) .. data:sub(2, size)
 end
 
 -- Keeps the first `size` bytes, with the L-field set to `length`, and notes what was assumed on the way.
@@ -45,7 +45,7 @@ local function keep_unverified(frame, body_size, has_crc, may_be_blanked)
 end
 
 local function as_download(frame)
-    local data = frame.raw:sub(1, DOWNLOAD_SIZE)
+    local data = #frame.raw > DOWNLOAD_SIZE and frame.raw:sub(1, DOWNLOAD_SIZE) or frame.raw
     return framing.is_download(data) and reed_solomon.repair(data:sub(2)) and keep(frame, DOWNLOAD_SIZE, "ok")
 end
 

@@ -30,7 +30,9 @@ function layout.read(layer, data, start, stop, dictionary)
         if field.byte_at then
             record[field.name] = byte(data, start + field.byte_at)
         else
-            local at, size = place(field, start, stop)
+            -- `place`, written out, as this runs for every field of every frame.
+            local at = field.offset + (field.offset < 0 and stop or start)
+            local size = field.size or stop - at
             record[field.name] = at + size <= #data and field.read(field, data, at, size, dictionary) or nil
         end
     end

@@ -7,6 +7,8 @@ local fields = require("fields")
 local tree = {}
 
 local range, add_generated = fields.range, fields.add_generated
+local add, referenced, set_text = TreeItem.add, TreeItem.referenced, TreeItem.set_text
+local add_expert_info = TreeItem.add_proto_expert_info
 local registry = fields.registry("wize")
 tree.registry = registry
 
@@ -55,7 +57,7 @@ local MALFORMED = registry:expert("malformed", "The frame is malformed", "MALFOR
 data_tree.declare(registry, F)
 
 local function add_item(parent, field, _, item, source, label)
-    local node = parent:add(field.handle, range(source, item.start, item.stop))
+    local node = add(parent, field.handle, range(source, item.start, item.stop))
     node:set_text((label or field.item.name) .. ": " .. (item.words ~= "" and item.words or "unused"))
     fields.add_layer(node, field.item, item, source, item.start, item.stop)
     return node
@@ -68,9 +70,9 @@ local function add_parameter_value(node, item, source)
     end
     local value = item.text or tostring(item.value)
     local label = coding and coding.label ~= "" and coding.label or "Value"
-    node:add(F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
+    add(node, F["app.parameters.value"], value_range, value):set_text(label .. ": " .. item.value_words)
     if type(item.value) == "number" then
-        node:add(F["app.parameters.number"], value_range, item.value):set_hidden()
+        add(node, F["app.parameters.number"], value_range, item.value):set_hidden()
     end
     if coding and coding.handle then
         fields.add_value(node, coding, value_range, item.value):set_hidden()
@@ -81,7 +83,7 @@ local function add_list(parent, field, _, items, source)
     for _, item in ipairs(items) do
         local node = add_item(parent, field, nil, item, source)
         if item.name then
-            node:add(F["app.parameters.name"], range(source, item.start, item.start + 1), item.name)
+            add(node, F["app.parameters.name"], range(source, item.start, item.start + 1), item.name)
         end
         if item.value then
             add_parameter_value(node, item, source)
@@ -97,19 +99,18 @@ end
 local SHOWING = { list = add_list, parameter_ids = add_list, parameters = add_list }
 local MASKING = setmetatable({ secret = add_masked }, { __index = SHOWING })
 
-local function add_layer(root, section, layer, record, source, start, stop, special)
-    local node = root:add(F[section], range(source, start, stop)):set_text(layer.name)
-    fields.add_layer(node, layer, record, source, start, stop, special)
+local function add_layer(root, section, layer, record, source, start, stop, title, special)
+    local node = add(root, F[section], range(source, start, stop))
+    fields.add_layer(set_text(node, title or layer.name), layer, record, source, start, stop, special)
     return node
 end
 
 local function add_message(root, frame, source, show_keys)
     local size = #frame.plaintext
-    root:add(F.plaintext, range(source, 0, size))
+    add(root, F.plaintext, range(source, 0, size))
     if frame.app then
         local special = show_keys and SHOWING or MASKING
-        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, special)
-        node:set_text(frame.message)
+        local node = add_layer(root, "app", frame.app_layer, frame.app, source, 0, size, frame.message, special)
         add_generated(node, F["app.application"], frame.app.application)
         add_generated(node, F["app.error_meaning"], frame.app.error_meaning)
         add_generated(node, F["app.error_param_meaning"], frame.app.error_param_meaning)
@@ -135,7 +136,7 @@ function tree.open_tabs(frame, source, data, show_keys)
 end
 
 function tree.add_layers(root, frame, tabs, show_keys)
-    root:add(F.raw, range(tabs.masked or tabs.raw, 0, #frame.raw)):set_hidden()
+    fields.add_hidden(root, F.raw, range(tabs.masked or tabs.raw, 0, #frame.raw))
     local source = tabs.mended or tabs.raw
     local payload = tabs.masked or source
     local start, stop, llc, pres = 0, #(frame.mended or frame.raw), frame.llc_layer, frame.pres_layer
@@ -148,10 +149,10 @@ function tree.add_layers(root, frame, tabs, show_keys)
         add_layer(root, "pres", pres, frame.pres, source, start, stop)
         start, stop = start + pres.size - pres.trailer, stop - pres.trailer
         if frame.pres.key_index ~= tables.IN_CLEAR then
-            root:add(F.ciphertext, range(payload, start, stop))
+            add(root, F.ciphertext, range(payload, start, stop))
         end
     elseif stop > start and not (frame.app and frame.app.readings) then
-        root:add(F.undecoded, range(payload, start, stop))
+        add(root, F.undecoded, range(payload, start, stop))
     end
     if frame.telegram then
         data_tree.add_telegram(root, frame, tabs.telegram or payload)
@@ -161,17 +162,18 @@ function tree.add_layers(root, frame, tabs, show_keys)
 end
 
 function tree.add_radio(root, radio, source)
-    local node = add_layer(root, "radio", tables.LAYERS.RadioHeader, radio, source, 0, radio.header_length)
     local words = { radio.channel and "channel " .. radio.channel }
     words[#words + 1] = radio.modulation
     words[#words + 1] = radio.rssi_dbm and string.format("%.1f dBm", radio.rssi_dbm)
-    node:append_text(words[1] and ": " .. table.concat(words, ", ") or "")
+    local layer = tables.LAYERS.RadioHeader
+    local title = words[1] and layer.name .. ": " .. table.concat(words, ", ")
+    add_layer(root, "radio", layer, radio, source, 0, radio.header_length, title)
 end
 
 -- `time` is nil if the source gave none.
 function tree.add_identity(root, frame, number, time)
     fields.add_hidden(root, F.number, number)
-    if time and root:referenced(F.time) then
+    if time and referenced(root, F.time) then
         local milliseconds = math.floor(time * 1000 + 0.5)
         fields.add_hidden(root, F.time, NSTime.new(math.floor(milliseconds / 1000), milliseconds % 1000 * 1000000))
     end
@@ -193,13 +195,13 @@ function tree.add_links(root, links, number)
 end
 
 -- With their expert infos, which taps count even when no tree is wanted.
-function tree.add_checks(root, frame, words)
-    local node = add_generated(root, F.checks, words)
+function tree.add_checks(root, frame, words, is_wanted)
+    local node = is_wanted and add_generated(root, F.checks, words) or root
     for _, check in ipairs(CHECKS) do
         local result = frame.checks[check.name]
-        local item = add_generated(node, check.handle, result)
+        local item = is_wanted and add_generated(node, check.handle, result) or root
         if check.experts and check.experts[result] then
-            item:add_proto_expert_info(check.experts[result])
+            add_expert_info(item, check.experts[result])
         end
     end
     local is_explained = frame.kind ~= "malformed"

@@ -11,7 +11,8 @@ local user_links = {}
 local FIRST, LAST = wtap_encaps.USER0, wtap_encaps.USER15
 
 function user_links.carry(pinfo)
-    return pinfo.match_uint >= FIRST and pinfo.match_uint <= LAST
+    local link_type = pinfo.match_uint
+    return link_type >= FIRST and link_type <= LAST
 end
 
 local function is_wize(data)

@@ -14,6 +14,7 @@ local tree = require("tree")
 local user_links = require("user_links")
 
 local RADIO = tables.LAYERS.RadioHeader
+local add, append_text, referenced = TreeItem.add, TreeItem.append_text, TreeItem.referenced
 
 local protocol = Proto("wize", "Wize")
 
@@ -58,6 +59,15 @@ function protocol.init()
     capture = nil
 end
 
+-- A receiver writes the same few headers again and again.
+local radios = setmetatable({}, { __mode = "v" })
+
+local function read_radio(header)
+    local radio = radios[header] or layout.read(RADIO, header, 0, #header)
+    radios[header] = radio
+    return radio
+end
+
 local function read_radio_header(data)
     local version, length = data:byte(1, 2)
     if version and version ~= tables.HEADER_VERSION then
@@ -68,7 +78,7 @@ local function read_radio_header(data)
     elseif length < RADIO.size then
         return nil, string.format("the radio header says it has %d bytes; it needs at least %d", length, RADIO.size)
     end
-    return layout.read(RADIO, data, 0, length)
+    return read_radio(data:sub(1, length))
 end
 
 local function set_columns(columns, frame, checks)
@@ -102,20 +112,21 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
     end
     local checks = summary.checks(frame)
     set_columns(pinfo.cols, frame, checks)
-    local wanted = root:referenced(own_dissector)
+    local wanted = referenced(root, own_dissector)
     if wanted then
-        root:append_text(", " .. (frame.message or frame.kind) .. (frame.device and ", " .. frame.device or ""))
+        append_text(root, ", " .. (frame.message or frame.kind) .. (frame.device and ", " .. frame.device or ""))
         tree.add_identity(root, frame, number, (not radio or radio.time_absent == 0) and pinfo.abs_ts)
         tree.add_links(root, capture.links, number)
     end
-    tree.add_checks(root, frame, checks)
+    tree.add_checks(root, frame, checks, wanted)
     if capture.ring_failure then
         root:add_proto_expert_info(BAD_KEYRING, "cannot use the key ring " .. capture.ring_failure)
     end
     if capture.dictionary_failure then
         root:add_proto_expert_info(BAD_DICTIONARY, "cannot use the dictionary " .. capture.dictionary_failure)
     end
-    local tabs = tree.open_tabs(frame, { tvb = tvb, start = tvb:len() - #data }, data, capture.show_keys)
+    local source = { tvb = tvb, start = radio and radio.header_length or 0 }
+    local tabs = tree.open_tabs(frame, source, data, capture.show_keys)
     if wanted then
         if radio then
             tree.add_radio(root, radio, { tvb = tvb, start = 0 })
@@ -126,7 +137,8 @@ end
 
 function protocol.dissector(tvb, pinfo, parent)
     pinfo.cols.protocol = "Wize"
-    local root, data = parent:add(protocol, tvb:range(0, tvb:len())), fields.bytes_of(tvb)
+    local data = fields.bytes_of(tvb)
+    local root = add(parent, protocol, Tvb.range(tvb, 0, #data))
     if user_links.carry(pinfo) then
         return dissect_frame(tvb, pinfo, root, data)
     end

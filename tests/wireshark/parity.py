@@ -8,7 +8,7 @@ import wizesniff
 from tests.wireshark.harness import columns
 from wizesniff.sinks.grades import assess
 
-PYTHON_ONLY = ("number", "time", "app.readings.value.")
+PYTHON_ONLY = ("number", "time")
 WIRESHARK_ONLY = (
     *("radio", "llc", "pres", "app", "checks", "app.parameters", "app.pongs", "ciphertext", "undecoded"),
     *(
