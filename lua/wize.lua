@@ -2660,12 +2660,14 @@ end
 
 -- The 12-byte nonce is followed by a counter from 0.
 function aes.ctr(key, nonce, data)
-    local k, stream = schedule(key), ""
+    local k, padded, result = schedule(key), data .. string.rep("\0", BLOCK_SIZE), ""
     local a, b, c = to_words(nonce .. "\0\0\0\0", 0)
     for counter = 0, math.ceil(#data / BLOCK_SIZE) - 1 do
-        stream = stream .. to_bytes(encrypt(k, a, b, c, counter))
+        local w, x, y, z = encrypt(k, a, b, c, counter)
+        local d, e, f, g = to_words(padded, counter * BLOCK_SIZE)
+        result = result .. to_bytes(bxor(w, d), bxor(x, e), bxor(y, f), bxor(z, g))
     end
-    return bytes.xor(data, stream)
+    return result:sub(1, #data)
 end
 
 -- The first key whose CMAC of `data` starts with `signature`.
@@ -4095,7 +4097,7 @@ function framing.is_download(frame)
 end
 
 local function with_length(data, length, size)
-    return string.char(length) .. data:sub(2, size)
+    return size == #data and length == data:byte() and data or string.char(length) .. data:sub(2, size)
 end
 
 -- Keeps the first `size` bytes, with the L-field set to `length`, and notes what was assumed on the way.
@@ -4122,7 +4124,7 @@ local function keep_unverified(frame, body_size, has_crc, may_be_blanked)
 end
 
 local function as_download(frame)
-    local data = frame.raw:sub(1, DOWNLOAD_SIZE)
+    local data = #frame.raw > DOWNLOAD_SIZE and frame.raw:sub(1, DOWNLOAD_SIZE) or frame.raw
     return framing.is_download(data) and reed_solomon.repair(data:sub(2)) and keep(frame, DOWNLOAD_SIZE, "ok")
 end
 
@@ -4574,7 +4576,9 @@ function layout.read(layer, data, start, stop, dictionary)
         if field.byte_at then
             record[field.name] = byte(data, start + field.byte_at)
         else
-            local at, size = place(field, start, stop)
+            -- `place`, written out, as this runs for every field of every frame.
+            local at = field.offset + (field.offset < 0 and stop or start)
+            local size = field.size or stop - at
             record[field.name] = at + size <= #data and field.read(field, data, at, size, dictionary) or nil
         end
     end
@@ -6251,11 +6255,11 @@ function tree.add_links(root, links, number)
 end
 
 -- With their expert infos, which taps count even when no tree is wanted.
-function tree.add_checks(root, frame, words)
-    local node = add_generated(root, F.checks, words)
+function tree.add_checks(root, frame, words, is_wanted)
+    local node = is_wanted and add_generated(root, F.checks, words) or root
     for _, check in ipairs(CHECKS) do
         local result = frame.checks[check.name]
-        local item = add_generated(node, check.handle, result)
+        local item = is_wanted and add_generated(node, check.handle, result) or root
         if check.experts and check.experts[result] then
             add_expert_info(item, check.experts[result])
         end
@@ -6462,7 +6466,7 @@ local function dissect_frame(tvb, pinfo, root, data, radio)
         tree.add_identity(root, frame, number, (not radio or radio.time_absent == 0) and pinfo.abs_ts)
         tree.add_links(root, capture.links, number)
     end
-    tree.add_checks(root, frame, checks)
+    tree.add_checks(root, frame, checks, wanted)
     if capture.ring_failure then
         root:add_proto_expert_info(BAD_KEYRING, "cannot use the key ring " .. capture.ring_failure)
     end

@@ -83,7 +83,6 @@ function fields.sorted(map)
 end
 
 function Registry:declare_problems(problems)
-    self.problem = self:field("problems", "Problem", "NONE")
     self.problem_code = self:field("problems.code", "Problem", "STRING")
     self.problem_text = self:field("problems.text", "Explanation", "STRING")
     self.problems = {}
@@ -93,7 +92,6 @@ function Registry:declare_problems(problems)
 end
 
 function Registry:add_problem(tree, code, words)
-    fields.add_hidden(tree, self.problem)
     local item = fields.add_generated(tree, self.problem_code, code)
     fields.add_generated(item, self.problem_text, words)
     item:add_proto_expert_info(self.problems[code], words)

@@ -50,10 +50,10 @@ define("number", function(field, data, start, size)
     end
     -- One division gives the nearest number; a product with 0.001 would not. The sum turns -0 into 0.
     local value = tonumber(digits) * field.numerator / field.denominator + 0.0
-    if field.denominator ~= 1 or math.abs(value) >= 2 ^ 63 then
-        return value, text.real(value)
+    if field.denominator == 1 and field.numerator == 1 then
+        return value, (digits:gsub("^0+(%d)", "%1"))
     end
-    return value, field.numerator == 1 and digits:gsub("^0+(%d)", "%1") or format("%.0f", value)
+    return value, field.denominator == 1 and math.abs(value) < 2 ^ 63 and format("%.0f", value) or text.real(value)
 end, function(field, value, written)
     return written and with_unit(field, written) or value
 end)

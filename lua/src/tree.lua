@@ -20,6 +20,7 @@ for _, list in ipairs({
         { "undecoded", "Undecoded bytes", "BYTES" },
         { "app.parameters.number", "Number", "DOUBLE" },
         { "app.readings.text", "Value", "STRING" },
+        { "problems", "Problem", "NONE" },
         { "field", "Field", "STRING" },
         { "delay_s", "Delay", "DOUBLE" },
     },
@@ -206,6 +207,7 @@ function tree.add_checks(root, frame, words, is_wanted)
     end
     local is_explained = frame.kind ~= "malformed"
     for _, problem in ipairs(frame.problems) do
+        fields.add_hidden(root, F.problems)
         registry:add_problem(root, problem.code, problem.text)
         is_explained = is_explained or tables.PROBLEMS[problem.code].severity == "ERROR"
     end

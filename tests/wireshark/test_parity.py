@@ -98,7 +98,8 @@ def test_radio_header_and_other_formats(tmp_path):
         with_crc(header) + b"\x7a" + bytes(17),
     ]
     compared = assert_same_fields(write_capture(tmp_path / "c.pcapng", frames), FRAMES_KEYS)
-    assert [frame.problems[-1].code for frame in compared[1:]] == ["two_crc_blocks", "format_a", "format_a"]
+    assert [frame.problems[0].code for frame in compared[1:]] == ["too_long", "format_a", "format_a"]
+    assert compared[1].problems[-1].code == "two_crc_blocks"
 
 
 def test_the_packet_list_words_frames_as_read_does(tmp_path):
