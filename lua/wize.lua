@@ -3361,6 +3361,9 @@ end
 
 -- In lowest terms.
 local function parse_scale(cell)
+    if cell:find("^%-?[1-9]%d?%d?,%d%d%d$") then
+        refuse("the scale's comma could mark thousands or decimals; use a point, or none")
+    end
     local numerator, denominator = parse_fraction(cell == "" and "1" or cell:lower():gsub(",", "."))
     if not numerator or numerator == 0 then
         refuse("the scale must be a number other than 0, such as 0.001 or 1/256")
@@ -3980,7 +3983,6 @@ function fields.sorted(map)
 end
 
 function Registry:declare_problems(problems)
-    self.problem = self:field("problems", "Problem", "NONE")
     self.problem_code = self:field("problems.code", "Problem", "STRING")
     self.problem_text = self:field("problems.text", "Explanation", "STRING")
     self.problems = {}
@@ -3990,7 +3992,6 @@ function Registry:declare_problems(problems)
 end
 
 function Registry:add_problem(tree, code, words)
-    fields.add_hidden(tree, self.problem)
     local item = fields.add_generated(tree, self.problem_code, code)
     fields.add_generated(item, self.problem_text, words)
     item:add_proto_expert_info(self.problems[code], words)
@@ -4477,10 +4478,11 @@ define("number", function(field, data, start, size)
     end
     -- One division gives the nearest number; a product with 0.001 would not. The sum turns -0 into 0.
     local value = tonumber(digits) * field.numerator / field.denominator + 0.0
-    if field.denominator ~= 1 or math.abs(value) >= 2 ^ 63 then
-        return value, text.real(value)
+    if field.denominator == 1 and field.numerator == 1 then
+        return value, (digits:gsub("^0+(%d)", "%1"))
     end
-    return value, field.numerator == 1 and digits:gsub("^0+(%d)", "%1") or format("%.0f", value)
+    local is_whole = field.denominator == 1 and value >= -2 ^ 63 and value < 2 ^ 64
+    return value, is_whole and format("%.0f", value) or text.real(value)
 end, function(field, value, written)
     return written and with_unit(field, written) or value
 end)
@@ -6080,6 +6082,7 @@ for _, list in ipairs({
         { "undecoded", "Undecoded bytes", "BYTES" },
         { "app.parameters.number", "Number", "DOUBLE" },
         { "app.readings.text", "Value", "STRING" },
+        { "problems", "Problem", "NONE" },
         { "field", "Field", "STRING" },
         { "delay_s", "Delay", "DOUBLE" },
     },
@@ -6266,6 +6269,7 @@ function tree.add_checks(root, frame, words, is_wanted)
     end
     local is_explained = frame.kind ~= "malformed"
     for _, problem in ipairs(frame.problems) do
+        fields.add_hidden(root, F.problems)
         registry:add_problem(root, problem.code, problem.text)
         is_explained = is_explained or tables.PROBLEMS[problem.code].severity == "ERROR"
     end

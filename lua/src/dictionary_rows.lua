@@ -56,6 +56,9 @@ end
 
 -- In lowest terms.
 local function parse_scale(cell)
+    if cell:find("^%-?[1-9]%d?%d?,%d%d%d$") then
+        refuse("the scale's comma could mark thousands or decimals; use a point, or none")
+    end
     local numerator, denominator = parse_fraction(cell == "" and "1" or cell:lower():gsub(",", "."))
     if not numerator or numerator == 0 then
         refuse("the scale must be a number other than 0, such as 0.001 or 1/256")

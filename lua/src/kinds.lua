@@ -53,7 +53,8 @@ define("number", function(field, data, start, size)
     if field.denominator == 1 and field.numerator == 1 then
         return value, (digits:gsub("^0+(%d)", "%1"))
     end
-    return value, field.denominator == 1 and math.abs(value) < 2 ^ 63 and format("%.0f", value) or text.real(value)
+    local is_whole = field.denominator == 1 and value >= -2 ^ 63 and value < 2 ^ 64
+    return value, is_whole and format("%.0f", value) or text.real(value)
 end, function(field, value, written)
     return written and with_unit(field, written) or value
 end)

@@ -95,7 +95,16 @@ def test_xml_names_the_command_that_converts_it(tmp_path):
 
 @pytest.mark.parametrize(
     "row",
-    [",,X,1", "17,,X,1", "256,,X,1", "FE,,VOLUME,1", "FE,,X,1,uint,0", "FE,,X,1,int,1e99", "FE,,X,1,bcd,1/0"],
+    [
+        ",,X,1",
+        "17,,X,1",
+        "256,,X,1",
+        "FE,,VOLUME,1",
+        "FE,,X,1,uint,0",
+        "FE,,X,1,int,1e99",
+        "FE,,X,1,bcd,1/0",
+        'FE,,X,1,int,"1,000"',
+    ],
 )
 def test_a_bad_row_is_refused_in_the_same_words(row, capture, dictionary):
     dictionary.write_text(DICTIONARY + row)
