@@ -321,7 +321,8 @@ def test_a_key_that_changed(explain, changed):
 
 
 def test_a_kmac_that_changed_with_the_network(explain):
-    frames = [*data(), frame(1, c=PING, network=3, kmac=WRONG), *data(first=5, network=3, kmac=WRONG)]
+    answer, ping = frame(1, c=RESPONSE, kmac=WRONG), frame(1, c=PING, network=3, kmac=WRONG)
+    frames = [*data(), answer, ping, frame(5, network=3, kmac=WRONG)]
     assert causes(explain(frames, WITH_VERSION_0)) == [("kmac", "key_changed")]
 
 

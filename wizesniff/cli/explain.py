@@ -5,8 +5,6 @@ and shows none. In place of files it takes frames in hex."""
 from __future__ import annotations
 
 import argparse
-import os
-import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -19,21 +17,17 @@ from wizesniff.core.text import counted
 
 if TYPE_CHECKING:
     from wizesniff.analysis.explain import Finding
-    from wizesniff.analysis.explain.inquiry import Report
     from wizesniff.core.events import Gap
     from wizesniff.core.frame import Frame
     from wizesniff.security.keyring import KeyRing
 
 EXAMPLES = """\
 wizesniff explain bench.pcapng --keys keys.csv
-wizesniff explain site.pcapng --keys keys.csv --device SET-12345678 --format json
-wizesniff explain 1d46b44c01500749010320200900010178000a03f90e6c3938a0ffb06869 --keys keys.csv
+wizesniff explain site.pcapng --keys keys.csv --device SET-12345678
+wizesniff explain 1d46b44c01500749... --keys keys.csv --format json
 """
 
-_SOME_BYTES = re.compile(r"(?:(?:0x|\\x)?[0-9a-f]{2}[ ,:-]{0,2}){12}", re.IGNORECASE)
-_FILE_SUFFIX = re.compile(r"\.[a-z]\w*$", re.IGNORECASE)
 _WIDTH = 100
-_MOST_REMARKS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         sys.stdout.writelines(map(_text, report.findings))
     sys.stdout.flush()
-    print(*_summary(report, explainer.frame_count), sep="\n", file=sys.stderr)
+    found = counted(len(report.findings), "finding") if report.findings else "no finding"
+    print(f"{counted(explainer.frame_count, 'frame')}: {found}", *report.notes(), sep="\n", file=sys.stderr)
     if not keys:
         print("warning: with no keys, no hash can be tried; give --keys", file=sys.stderr)
     if args.device and not explainer.frame_count:
@@ -71,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
 @contextmanager
 def _frames(args: argparse.Namespace) -> Iterator[tuple[Iterable[Frame | Gap], KeyRing]]:
     from wizesniff.cli.analysis_input import read_timeline
+    from wizesniff.pipeline import loop
+    from wizesniff.sources.frame_or_file import is_pasted
     from wizesniff.sources.pasted import parse_pasted
 
     # A frame that was pasted with spaces and without quotes comes as one argument a byte.
@@ -78,19 +75,14 @@ def _frames(args: argparse.Namespace) -> Iterator[tuple[Iterable[Frame | Gap], K
         len(word.removeprefix("0x").rstrip(",")) == 2 for word in args.files
     )
     texts = [" ".join(args.files)] if in_bytes else args.files
-    if not any(map(_is_pasted, texts)):
+    if not any(map(is_pasted, texts)):
         with read_timeline(args) as timeline:
             yield timeline, timeline.decoder.keys
-    elif all(map(_is_pasted, texts)):
+    elif all(map(is_pasted, texts)):
         decoder = options.decoder(args)
-        yield decoder.frames(map(parse_pasted, texts)), decoder.keys
+        yield loop.run(map(parse_pasted, texts), decoder), decoder.keys
     else:
         raise WizesniffError("some arguments are frames in hex and some are not; give either files or frames")
-
-
-def _is_pasted(text: str) -> bool:
-    is_file = os.path.lexists(text) or _FILE_SUFFIX.search(text)
-    return not is_file and _SOME_BYTES.search(text) is not None
 
 
 def _text(finding: Finding) -> str:
@@ -101,13 +93,3 @@ def _text(finding: Finding) -> str:
         finding.detail, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
     )
     return f"{title}\n{detail}\n\n"
-
-
-def _summary(report: Report, frame_count: int) -> Iterator[str]:
-    found = counted(len(report.findings), "finding") if report.findings else "no finding"
-    yield f"{counted(frame_count, 'frame')}: {found}"
-    for reason, count in report.set_aside.most_common():
-        yield f"set aside: {counted(count, 'frame')} {reason}"
-    yield from (f"note: {remark}" for remark in report.remarks[:_MOST_REMARKS])
-    if more := len(report.remarks[_MOST_REMARKS:]):
-        yield f"{counted(more, 'more note')} left out; choose a device with --device"

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from itertools import chain
 
+from wizesniff.analysis.explain.case_search import CaseSearch
 from wizesniff.analysis.explain.failures import Case, Sender
 from wizesniff.analysis.explain.finding import Finding
-from wizesniff.analysis.explain.inquiry import CaseFile, Inquiry, Report
+from wizesniff.analysis.explain.inquiry import Inquiry, Report
 from wizesniff.analysis.explain.rows import RingIndex
 from wizesniff.analysis.explain.stamps import Stamps
 from wizesniff.analysis.explain.whole_ring import Sweep, sweep_ring
@@ -20,8 +21,8 @@ from wizesniff.security.keyring import KeyRing
 MAX_SENDERS = 500_000
 
 _DAMAGED = "damaged; if the source drops each CRC, give --crc absent"
-_DECIPHERED = "that the source had deciphered, so that no hash can be tried"
-_NOT_WIZE = "of other protocols than Wize"
+_DECIPHERED = "deciphered by the source, so that no hash can be tried"
+_NOT_WIZE = "not Wize"
 
 
 class Explainer:
@@ -99,9 +100,9 @@ def _sweeps(senders: list[Sender], index: RingIndex) -> dict[Sender, dict[Case, 
             # The rows of all networks are tried anyway, and a large ring would fit 16 bits by accident.
             if case.under_kmac or (case.from_gateway and sender.was_heard):
                 continue
-            file = CaseFile(sender, case, index)
-            if sweep := file.sweep():
+            search = CaseSearch(sender, case, index)
+            if sweep := search.sweep():
                 sweeps[sender][case] = sweep
-                queues[0 if file.named else 1 if sender.verified_checks(False) else 2].append(sweep)
+                queues[0 if search.named else 1 if sender.verified_checks(False) else 2].append(sweep)
     sweep_ring(index.rows, list(chain(*queues)))
     return sweeps

@@ -43,6 +43,8 @@ class Tier(NamedTuple):
     hypotheses: list[Hypothesis]
     size: int
     """How many they were chosen from."""
+    probe_count: int | None = None
+    """The tiers that are large and less likely get only the most telling probes."""
 
 
 class Fit(NamedTuple):
@@ -63,6 +65,10 @@ class Outcome:
     unproven: Fit | None = None
     """The best fit to the rest, unless it is likely to be an accident."""
 
+    def accept(self, fit: Fit) -> None:
+        self.proven.append(fit)
+        self.rest, self.unproven = without(self.rest, fit.failures), None
+
 
 def hypotheses(
     rows: Sequence[KeyRow], is_named: bool, ways: Sequence[tuple[Slip, ...]] = ((),)
@@ -76,18 +82,18 @@ def hypotheses(
 
 
 def one_slip(form: str, named: Sequence[KeyRow], own: Sequence[KeyRow]) -> Tier:
-    return tier(hypotheses(named, True, _singles(form)) + hypotheses(own, False))
+    members = hypotheses(named, True, _singles(form)) + hypotheses(own, False)
+    return Tier(members, len(members))
 
 
 def several_slips(form: str, named: Sequence[KeyRow], own: Sequence[KeyRow]) -> Tier:
     most = _MOST_ROWS_WITH_SLIPS
-    return tier(
-        hypotheses(named[:most], True, _combined(form)) + hypotheses(own[:most], False, _singles(form))
-    )
+    members = hypotheses(named[:most], True, _combined(form)) + hypotheses(own[:most], False, _singles(form))
+    return Tier(members, len(members), 2)
 
 
-def tier(members: list[Hypothesis]) -> Tier:
-    return Tier(members, len(members))
+def other_rows(rows: Sequence[KeyRow], chosen_from: int) -> Tier:
+    return Tier(hypotheses(rows, False), chosen_from, 3)
 
 
 def search(failures: list[Failure], tiers: Iterator[Tier], case_count: int) -> Outcome:
@@ -105,8 +111,7 @@ def search(failures: list[Failure], tiers: Iterator[Tier], case_count: int) -> O
                 )
                 outcome.unproven = min(leads, key=_chance, default=None)
                 break
-            outcome.proven.append(fit)
-            outcome.rest, outcome.unproven = without(outcome.rest, fit.failures), None
+            outcome.accept(fit)
         if not outcome.rest:
             break
     return outcome
@@ -138,7 +143,7 @@ def _chance(fit: Fit) -> float:
 
 
 def _fits(tier: Tier, failures: list[Failure], total: int, allowance: float) -> Iterator[Fit]:
-    tried_on = probes(failures)
+    tried_on = probes(failures)[: tier.probe_count]
     bits = 8 * len(tried_on[0].hash)
     for hypothesis in tier.hypotheses:
         if not any(map(hypothesis.fits, tried_on)):

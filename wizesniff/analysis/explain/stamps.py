@@ -52,5 +52,7 @@ def _ahead_of_own_clock_s(heard: Observation) -> float | None:
     for parameter in heard.app.get("parameters", ()) if heard.flow == "RESPONSE" else ():
         clock = parse_time(str(parameter["value"])) if parameter["name"] == "CLOCK_CURRENT_EPOC" else None
         if clock is not None and heard.pres.get("timestamp"):
-            return signed(heard.pres["timestamp"] - (clock - WIZE_EPOCH))
+            ahead = signed(heard.pres["timestamp"] - (clock - WIZE_EPOCH))
+            # OpenWize answers with a stale value until its clock has been set, and that agrees with neither year.
+            return ahead if counts_from_1970(ahead) or counts_from_1970(ahead + UNIX_STAMP_S) else None
     return None

@@ -12,7 +12,6 @@ from wizesniff.security.slips import Signed
 
 MOST_TRIALS = 10_000_000
 """Hashes in one run: some seconds."""
-_PROBES = 3
 _MOST_SHARED = 32
 
 
@@ -35,7 +34,7 @@ def sweep_ring(rows: Sequence[KeyRow], sweeps: Sequence[Sweep]) -> None:
         by_kind[None if takes_all else row.kind].append(row)
     trials: defaultdict[str | None, list[tuple[bytes, bytes, Sweep]]] = defaultdict(list)
     left = MOST_TRIALS
-    for turn in range(_PROBES):
+    for turn in range(max((len(sweep.probes) for sweep in sweeps), default=0)):
         for sweep in sweeps:
             kind = None if takes_all else sweep.kind
             if left > 0 and turn < len(sweep.probes):

@@ -1,6 +1,7 @@
 """The sentences of findings. A key is named by its row, and never shown."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from wizesniff.analysis.explain.failures import Case, Moment, Sender
@@ -11,14 +12,35 @@ from wizesniff.security.keyring import KeyRow
 from wizesniff.security.keyrows import ANY
 from wizesniff.security.slips import slips_of
 
-HASH = "\0"
-"""Stands in a sentence for the names of the hashes that it is true of."""
+_MOST_OF_A_KIND = 3
 
 
 class Words(NamedTuple):
+    """`sentence` and `remedy` have blanks, so that what is true of two hashes or keys is said once."""
+
     cause: str
     sentence: str
     remedy: str
+    blanks: dict[str, str]
+
+
+def detail(said: Iterable[Words]) -> str:
+    sentences: defaultdict[str, list[dict[str, str]]] = defaultdict(list)
+    remedies: defaultdict[str, list[dict[str, str]]] = defaultdict(list)
+    for words in said:
+        sentences[words.sentence].append(words.blanks)
+        remedies[words.remedy].append(words.blanks)
+    texts = [*sentences.items()][:_MOST_OF_A_KIND] + [*remedies.items()][:_MOST_OF_A_KIND]
+    return " ".join(
+        text.format(**{name: _listed(each[name] for each in blanks) for name in blanks[0]})
+        for text, blanks in texts
+        if text
+    )
+
+
+def _listed(values: Iterable[str]) -> str:
+    unique = list(dict.fromkeys(values))
+    return " and ".join(unique[:_MOST_OF_A_KIND] + ["more"] * (len(unique) > _MOST_OF_A_KIND))
 
 
 class Wording:
@@ -29,90 +51,86 @@ class Wording:
         self._who = sender.device or f"Download 0x{sender.download_id:06X}"
         if case.from_gateway:
             self._who = f"The gateway of {sender.device}"
-        self.hash_name = f"Hash{case.check.title()}"
-
-    def causes(self, hypothesis: Hypothesis) -> list[str]:
-        return [words.cause for words in self.proven(hypothesis)]
 
     def proven(self, hypothesis: Hypothesis) -> Iterator[Words]:
-        row = hypothesis.row
+        row, case = hypothesis.row, self._case
         if not hypothesis.is_named:
-            cause, remedy = self._other_row(row)
-            signs = "signs" if self._case.key_index else f"makes {HASH}"
-            yield Words(cause, f"{self._who} {signs} with {self._row(row)}, but {self._wanted()}.", remedy)
+            signs = "signs" if case.key_index else "makes {hash}"
+            sentence = f"{signs} with {self._row(row)}, but its frames {{named}}"
+            remedy = "If the ring is wrong, put that key in the row {own}; if not, correct the sender's key."
+            if not self._named:
+                sentence += ", and the ring has no row for that"
+                remedy = "Make that row, or a copy of it, read {own}."
+            own_id = self._device if case.key_index else ANY if case.key_id is None else case.key_id
+            own = f"{kind_named(case)},{own_id}"
+            yield self._words(
+                self._other_row_cause(row), f"{sentence}.", remedy, named=self._naming(), own=own
+            )
         for slip in hypothesis.slips:
-            of_row = f"; that is {self._row(row)}" if slip.key else ""
-            yield Words(slip.cause, f"{self._who} makes {HASH} {slip.does}{of_row}.", f"{slip.remedy}.")
+            sentence = f"makes {{hash}} {slip.does}{'; that is {row}' if slip.key else ''}."
+            yield self._words(slip.cause, sentence, f"{slip.remedy}.", row=self._row(row))
 
     def changed(self, last: Moment, unproven: Fit | None) -> Words:
-        return Words(
+        sentence = f"had a right {{hash}} up to frame {last.number}, and never after: its key has changed."
+        return self._words(
             "key_changed",
-            f"{self._who} had a right {HASH} up to frame {last.number}, and never after: its key has changed."
-            + self._hint(unproven),
+            sentence + self._hint(unproven),
             "Add the new key as another row with the same id, and keep the old one for the earlier frames.",
         )
 
     def unknown(self, other_keys: int, ring_size: int, cut_short: bool, unproven: Fit | None) -> Words:
-        under = " or ".join(map(self._row, self._named[:2])) + " or others" * (len(self._named) > 2)
         slips = slips_of(self._case.form)
         in_key = sum(slip.key is not None for slip in slips)
         sentence = (
-            f"{self._who} fails {HASH} under {under}, and no cause is proven.{self._hint(unproven)} Tried: that key in "
+            f"fails {{hash}} under {{row}}, and no cause is proven.{self._hint(unproven)} Tried: that key in "
             f"{in_key} other forms (reversed, its second half...), {len(slips) - in_key} wrong ways to make the hash "
             f"(over the plaintext, with fields reversed or left out...), pairs of these, and "
             f"{counted(other_keys, 'other key')} of the ring's {ring_size:,}."
         )
+        remedy = "" if unproven else "Most likely the ring lacks the right key: ask its owner for it again."
         if cut_short:
-            sentence += " Too many devices fail to try the whole ring on each: choose this one with --device."
-        remedy = (
-            ""
-            if unproven
-            else "Most likely the ring does not have the right key: ask its owner for it again."
-        )
-        return Words("unknown", sentence, remedy)
+            remedy = "Too many devices fail to try the whole ring on each: choose this one with --device."
+        return self._words("unknown", sentence, remedy, row=_listed(map(self._row, self._named)))
 
     def unproven(self, fit: Fit) -> str:
-        return f"{self._who} has no proven cause for its {self.hash_name}.{self._hint(fit)}"
+        return detail([self._words("unknown", f"has no proven cause for its {{hash}}.{self._hint(fit)}", "")])
+
+    def _words(self, cause: str, sentence: str, remedy: str, **blanks: str) -> Words:
+        return Words(
+            cause, f"{self._who} {sentence}", remedy, {"hash": f"Hash{self._case.check.title()}", **blanks}
+        )
 
     def _hint(self, fit: Fit | None) -> str:
         if fit is None:
             return ""
         hypothesis, bits = fit.hypothesis, 8 * len(fit.failures[0].signed.hash)
-        ways = [f"with {self._row(hypothesis.row)}"] * (not hypothesis.is_named) + [
-            s.does for s in hypothesis.slips
-        ]
+        ways = [] if hypothesis.is_named else [f"with {self._row(hypothesis.row)}"]
+        ways += (slip.does for slip in hypothesis.slips)
         return (
             f" The hash fits if made {' and '.join(ways)}, but {counted(fit.different, 'frame')} with a {bits}-bit "
             f"hash cannot prove that: give {fit.frames_short} more, with another counter."
         )
 
-    def _other_row(self, row: KeyRow) -> tuple[str, str]:
-        case, kind = self._case, kind_named(self._case)
-        own_id = self._device if case.key_index else ANY if case.key_id is None else case.key_id
-        if not self._named:
-            remedy = f"Make that row, or a copy of it, read {kind},{own_id}."
-        else:
-            remedy = f"If the ring is wrong, put that key in the row {kind},{own_id}; if not, correct the sender's key."
-        if row.kind == kind == "klog":
-            return "key_other_download", remedy
+    def _other_row_cause(self, row: KeyRow) -> str:
+        case = self._case
+        if row.kind == case.check == "klog":
+            return "key_other_download"
         if row.kind == "kmac" and case.check != "klog":
-            return "key_other_network" if case.under_kmac else "key_other_index", remedy
+            return "key_other_network" if case.under_kmac else "key_other_index"
         if is_device_row(row) and case.check == "kenc":
-            is_own = belongs_to(row, self._device) and row.kind != kind
-            return "key_other_index" if is_own else "key_other_device", remedy
-        return "key_other_kind", remedy
+            is_own = belongs_to(row, self._device) and row.kind != kind_named(case)
+            return "key_other_index" if is_own else "key_other_device"
+        return "key_other_kind"
 
-    def _wanted(self) -> str:
+    def _naming(self) -> str:
+        """Completes "its frames ..."."""
         case = self._case
         if case.key_index:
-            key = f"key {case.key_index}"
-        elif case.check == "klog":
-            key = "a Klog of their own"
-        else:
-            key = "no network, being of version 0" if case.key_id is None else f"network {case.key_id}"
-            key = f"key 0, which is Kmac, and {key}" if case.check == "kenc" else key
-        verb = "need" if case.check == "klog" else "name"
-        return f"its frames {verb} {key}" + ("" if self._named else ", and the ring has no row for that")
+            return f"name key {case.key_index}"
+        if case.check == "klog":
+            return "need the Klog of their own id"
+        network = "no network, being of version 0" if case.key_id is None else f"network {case.key_id}"
+        return f"name key 0, which is Kmac, and {network}" if case.check == "kenc" else f"name {network}"
 
     def _row(self, row: KeyRow) -> str:
         if row.origin == "for_all":
