@@ -9,6 +9,7 @@ import wizesniff
 from tests.support import CAPTURES, WIZESNIFF, records, run
 from wizesniff.cli.main import main
 from wizesniff.simulate.wize.faults import Fault
+from wizesniff.simulate.wize.slips import descriptions
 
 DEMO = (CAPTURES / "demo.txt").read_text()
 DEMO_HEX = [line.split()[-1] for line in DEMO.splitlines()]
@@ -75,7 +76,7 @@ def test_live_demo_brings_its_keys():
 def test_faults_are_listed_in_80_columns(capsys):
     assert main(["simulate", "--list-faults"]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[0] for line in lines] == list(map(str, Fault))
+    assert [line.split()[0] for line in lines] == [*map(str, Fault), *descriptions()]
     assert max(map(len, lines)) <= 80
 
 
@@ -88,19 +89,48 @@ def test_real_keys_are_never_replaced(folder, capsys):
     assert list(folder.iterdir()) == [real]
 
 
-def test_simulated_keys_are_replaced(folder):
+def test_simulated_keys_are_set_aside(folder):
     texts = set()
     for arguments in (["--seed", "1"], ["--suite", "g3"], []):
         assert main(["simulate", *arguments, "--write-keys", "k.csv", "-w", "x.pcapng"]) == 0
         texts.add((folder / "k.csv").read_text())
+    assert main(["simulate", "--write-keys", "k.csv", "-w", "x.pcapng"]) == 0
+    assert sorted(path.read_text() for path in folder.glob("k.csv*")) == sorted(texts)
     assert len(texts) == 3
+
+
+@pytest.mark.parametrize("name", ["x.pcapng", "x.txt", "x.cu8"])
+def test_an_earlier_output_is_set_aside(name, folder, capsys):
+    assert main(["simulate", "--count", "2", "-w", name]) == 0
+    first = (folder / name).read_bytes()
+    assert main(["simulate", "--count", "1", "-w", name]) == 0
+    assert f"is now {name}.~1~" in capsys.readouterr().err
+    assert main(["simulate", "--count", "2", "-w", name, "--overwrite"]) == 0
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == {name: first, f"{name}.~1~": first}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "source"),
+    [
+        ("-w there.txt --write-keys k.csv", "keys.csv"),
+        ("-w x.txt --write-keys there.txt", "demo.txt"),
+        ("-w x.txt --write-keys there.txt", "demo.pcapng"),
+    ],
+)
+def test_overwrite_spares_a_file_of_another_kind(arguments, source, folder):
+    (folder / "there.txt").write_bytes(content := (CAPTURES / source).read_bytes())
+    assert main(["simulate", "--overwrite", *arguments.split()]) == 2
+    assert [path.read_bytes() for path in folder.iterdir()] == [content]
 
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
         ("--fault bad_crcs -w x.pcapng", "is it bad_crc?"),
-        ("--suite g3 --fault bad_crc -w x.pcapng", "no fault 'bad_crc'"),
+        ("--suite g3 --fault bad_crc -w x.pcapng", "bad_crc"),
+        ("--fault key_reverse -w x.pcapng", "is it key_reversed?"),
+        ("--fault block_reversed:kmac -w x.pcapng", "choose from block_reversed, block_reversed:klog"),
+        ("--fault unix_timestamp:kenc -w x.pcapng", "choose from unix_timestamp"),
         ("--suite g3 fleet", "a scenario is for Wize only"),
         ("--suite g3 -w x.cu8", "Wize only"),
         ("--devices 5", "only a fleet"),

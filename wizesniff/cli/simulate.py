@@ -14,21 +14,23 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wizesniff.cli import sdr_options
+from wizesniff.cli import options, sdr_options
 from wizesniff.cli.numbers import positive, within
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.text import counted
 from wizesniff.core.times import parse_time
-from wizesniff.simulate.wize.faults import Fault, check_fault_names
+from wizesniff.simulate.wize.faults import Fault
 from wizesniff.simulate.wize.scenarios import DEFAULT_DEVICES, SCENARIOS, simulate
 from wizesniff.sources.iq.naming import kind_of
 
 if TYPE_CHECKING:
     from wizesniff.core.events import RawFrame
+    from wizesniff.simulate.writing import Outputs
 
 EXAMPLES = """\
 wizesniff simulate -w demo.pcapng --write-keys simulated.csv
 wizesniff simulate conformance --fault accepts_bad_crc -w faulty.pcapng
+wizesniff simulate --fault key_reversed:kmac -w x.pcapng --write-keys x.csv
 wizesniff simulate fleet --devices 10000 --count 1000000 -w fleet.pcapng
 wizesniff simulate --count 10 -w demo_169.4375M_250k.cu8
 wizesniff simulate --pty
@@ -43,7 +45,11 @@ _IQ_ONLY = ("sample_rate", "center", "ebn0", "keep_silences")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     scenarios = "; ".join(f"{name}: {purpose}" for name, purpose in SCENARIOS.items())
     parser.add_argument(
-        "scenario", metavar="SCENARIO", nargs="?", choices=SCENARIOS, help=f"{scenarios} (default: demo)"
+        "scenario",
+        metavar="SCENARIO",
+        nargs="?",
+        choices=list(SCENARIOS),
+        help=f"{scenarios} (default: demo)",
     )
     traffic = parser.add_argument_group("traffic").add_argument
     traffic("--suite", choices=("wize", "g3"), default="wize", help="g3: its interoperability procedure")
@@ -64,11 +70,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of frames that the sniffer misses, such as 0.1",
     )
     traffic("--fault", metavar="NAME", action="append", default=[], help="a fault to have; may be repeated")
-    traffic("--list-faults", action="store_true", help="name each fault and the test that it fails")
+    traffic(
+        "--list-faults",
+        action="store_true",
+        help="name each fault and the test that it fails, then the slips for explain",
+    )
     output = parser.add_argument_group("output")
     place = output.add_mutually_exclusive_group().add_argument
     place("-w", "--write", metavar="FILE", type=Path, help=".pcapng, hex lines (.txt) or IQ (.cu8, .wav...)")
     place("--pty", action="store_true", default=None, help="play hex lines on a new pseudo-terminal")
+    options.add_overwrite(output)
     output.add_argument("--pace", action="store_true", help="about two frames a second, as live demo")
     output.add_argument("--write-keys", metavar="FILE", type=Path, help="also write the key ring")
     iq = parser.add_argument_group("IQ output").add_argument
@@ -82,14 +93,16 @@ def run(args: argparse.Namespace) -> int:
     if args.list_faults:
         _list_faults(args.suite)
         return 0
-    from wizesniff.simulate import writing
+    from wizesniff.cli.reporter import Reporter
+    from wizesniff.simulate.writing import Outputs
 
-    write = _writer(args)
+    outputs = Outputs(args.overwrite, Reporter().report)
+    write = _writer(args, outputs)
     frames, key_ring_csv = _g3(args) if args.suite == "g3" else _wize(args)
     if args.write_keys:
         if os.path.realpath(args.write_keys) == os.path.realpath(args.write or "-") and not args.pty:
             raise WizesniffError("the keys and the frames would go to the same place; give each its own file")
-        writing.write_keys(args.write_keys, key_ring_csv())
+        outputs.write_keys(args.write_keys, key_ring_csv())
     written = 0
 
     def counting() -> Iterator[RawFrame]:
@@ -107,36 +120,41 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _wize(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], str]]:
+    from wizesniff.simulate.wize.slips import Slipping, faults_and_slips
+
     if args.devices and args.scenario != "fleet":
         raise WizesniffError("only a fleet has a number of devices; use wizesniff simulate fleet")
+    faults, slips = faults_and_slips(args.fault)
     network = simulate(
         args.scenario or "demo",
         seed=args.seed,
-        faults=args.fault,
+        faults=faults,
         devices=args.devices or DEFAULT_DEVICES,
         days=args.days or (math.inf if args.count or args.pty else None),
         start=args.start,
         loss=args.loss or 0,
     )
-    return network.frames(), network.key_ring_csv
+    heard = Slipping(network, slips) if slips else network
+    return heard.frames(), heard.key_ring_csv
 
 
 def _g3(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], str]]:
     from wizesniff.simulate import g3
 
     _refuse(args, _WIZE_ONLY, "is for Wize only; leave it out with --suite g3")
-    check_fault_names(args.fault, g3.FAULTS)
     if args.write is None or args.write.suffix.lower() in _LINE_SUFFIXES:
         print("note: hex lines of G3 suit decode --as g3; read needs -w NAME.pcapng", file=sys.stderr)
     return g3.run(args.seed, args.fault), lambda: g3.key_ring_csv(args.seed)
 
 
-def _writer(args: argparse.Namespace) -> Callable[[Iterator[RawFrame]], None]:
+def _writer(args: argparse.Namespace, outputs: Outputs) -> Callable[[Iterator[RawFrame]], None]:
     """Settles where the frames go before anything is written."""
+    from wizesniff.core.existing_files import KEY_RING, kind_of_file, refuse_to_replace
     from wizesniff.sdr import load_numpy
-    from wizesniff.simulate import writing
 
     path = args.write
+    if path and kind_of_file(path) == KEY_RING:
+        refuse_to_replace(path)
     if path and kind_of(path.name):
         if args.pace or args.suite == "g3":
             raise WizesniffError("IQ is written at full speed and for Wize only; name a .pcapng file instead")
@@ -151,15 +169,17 @@ def _writer(args: argparse.Namespace) -> Callable[[Iterator[RawFrame]], None]:
             ebn0_db=args.ebn0,
             seed=abs(args.seed),
             keep_silences=bool(args.keep_silences),
+            overwrite=outputs.overwrite,
+            report=outputs.report,
         )
     _refuse(args, _IQ_ONLY, "is for IQ output; add, say, -w demo_169.4375M_250k.cu8")
     if args.pty:
         return _play
     if path is None or path.suffix.lower() in _LINE_SUFFIXES:
-        return lambda frames: writing.write_lines(path or Path("-"), frames, pace=args.pace)
+        return lambda frames: outputs.write_lines(path or Path("-"), frames, pace=args.pace)
     if path.suffix.lower() not in _CAPTURE_SUFFIXES:
         raise WizesniffError(f"cannot tell what to write in {path}; end it in .pcapng, .txt or .cu8")
-    return lambda frames: writing.write_capture(path, frames, pace=args.pace)
+    return lambda frames: outputs.write_capture(path, frames, pace=args.pace)
 
 
 def _play(frames: Iterator[RawFrame]) -> None:
@@ -178,7 +198,10 @@ def _list_faults(suite: str) -> None:
 
         rows = list(FAULTS.items())
     else:
+        from wizesniff.simulate.wize.slips import descriptions
+
         rows = [(str(fault), f"{fault.test or '-':7} {fault.description}") for fault in Fault]
+        rows += descriptions().items()
     width = max(len(name) for name, _ in rows)
     print("\n".join(f"{name:{width}} {text}" for name, text in rows))
 
