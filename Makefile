@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo setup test lint bench fuzz generate lock
+.PHONY: demo setup test test-lowest test-newest test-wheels lint bench fuzz generate lock
 
 demo: $(READY)
 	$(BIN)/wizesniff live demo --duration 12
@@ -12,6 +12,9 @@ setup: $(READY)
 test: $(READY)
 	.ci/system-packages
 	$(BIN)/pytest -n auto
+
+test-lowest test-newest test-wheels: $(READY)
+	$(BIN)/python -m scripts.try_installs $(@:test-%=%)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -5,10 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
+import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 
-from tests.support import BENCH, BENCH_KEYS, ROOT, VECTORS, program
+from tests.support import BENCH, BENCH_KEYS, CAPTURES, ROOT, VECTORS, program
 
 
 def call(*command, **options):
@@ -46,9 +49,34 @@ def assert_does_the_main_job(wizesniff):
     assert "verified" in wizesniff("live", "demo", "--count", "1").stdout
 
 
-def test_from_a_wheel_without_extras(tmp_path):
-    succeed(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", ROOT)
-    wizesniff = install(tmp_path, next((tmp_path / "dist").glob("*.whl")))
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from the source distribution, so that one is tested too."""
+    folder = tmp_path_factory.mktemp("dist")
+    succeed(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_every_template_and_data_file(wheel):
+    files = (
+        path for name in ("wizesniff", "dissectors") for path in (ROOT / name).rglob("*") if path.is_file()
+    )
+    wanted = {path.relative_to(ROOT).as_posix() for path in files if "__pycache__" not in path.parts}
+    assert wanted - set(zipfile.ZipFile(wheel).namelist()) == set()
+
+
+@pytest.mark.parametrize(
+    ("platform", "machine", "needed"),
+    [("win32", "ARM64", False), ("win32", "AMD64", True), ("darwin", "arm64", True)],
+)
+def test_only_windows_on_arm_goes_without_the_mbus_parser(platform, machine, needed):
+    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    [marker] = [each.marker for each in listed if each.name == "pymbusparser"]
+    assert marker.evaluate({"sys_platform": platform, "platform_machine": machine}) == needed
+
+
+def test_from_a_wheel_without_extras(tmp_path, wheel):
+    wizesniff = install(tmp_path, wheel)
     assert_does_the_main_job(wizesniff)
 
     assert wizesniff("wireshark", "export", "-o", "wize.lua").returncode == 0
@@ -67,6 +95,25 @@ def test_from_a_wheel_without_extras(tmp_path):
         result = wizesniff(*arguments)
         assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
         assert f'pip install ".[{extra}]"' in result.stderr
+
+    demo = (CAPTURES / "demo.pcapng", "--keys", CAPTURES / "keys.csv", "--format", "json")
+    assert '"readings"' in wizesniff("read", *demo).stdout
+    succeed(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        tmp_path / "env/bin/python",
+        "uninstall",
+        "-y",
+        "pymbusparser",
+    )
+    assert_does_the_main_job(wizesniff)
+    without = wizesniff("read", *demo)
+    assert (without.returncode, '"readings":[{' in without.stdout) == (0, False)
+    assert "pymbusparser" in without.stdout + without.stderr
+    for command in (("stats", *demo[:3], "--html", "stats.html"), ("check", *demo), ("explain", *demo)):
+        assert wizesniff(*command).returncode == 0
 
 
 @pytest.fixture
