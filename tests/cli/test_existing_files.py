@@ -110,8 +110,10 @@ def test_head_ends_read_quietly(options):
 
 
 def test_head_costs_check_neither_its_status_nor_its_report(tmp_path):
-    run("simulate", "conformance", "--fault", "bad_crc", "-w", tmp_path / "x.pcapng")
-    result = unread("check", tmp_path / "x.pcapng", "--html", tmp_path / "report.html")
+    run("simulate", "conformance", "--fault", "bad_ci_field", "-w", tmp_path / "x.pcapng")
+    result = unread(
+        "check", tmp_path / "x.pcapng", "--keys", CAPTURES / "keys.csv", "--html", tmp_path / "report.html"
+    )
     assert result.returncode == 1 and "error" not in result.stderr
     assert (tmp_path / "report.html").read_text().rstrip().endswith("</html>")
 

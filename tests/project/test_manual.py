@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from scripts import field_reference, rule_table
-from tests.support import CAPTURES, ROOT, WIZESNIFF, need_tshark
+from tests.support import CAPTURES, ROOT, WIZESNIFF, need_tshark, run
 
 PAGES = sorted([ROOT / "README.md", *CAPTURES.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 
@@ -36,6 +36,7 @@ def test_examples_run(page, tmp_path):
     shutil.copytree(CAPTURES, tmp_path / "captures")
     path = f"{Path(WIZESNIFF).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "HOME": str(tmp_path)}
+    printed = ""
     for command in examples(page):
         result = subprocess.run(
             command,
@@ -47,6 +48,16 @@ def test_examples_run(page, tmp_path):
             check=False,
         )
         assert result.returncode == 0, f"{command[-1]}\n{result.stderr}"
+        printed += result.stdout
+    if page.parent.name == "guides":
+        blocks = re.findall(r"^```console\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+        shown = {
+            line
+            for block in blocks
+            for line in block.splitlines()
+            if not line.lstrip().startswith(("$", "..."))
+        }
+        assert shown - set(printed.splitlines()) == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
@@ -61,9 +72,21 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in readme] == []
+    assert [
+        page.name for page in PAGES if page.parent.name in ("docs", "guides") and name(page) not in readme
+    ] == []
 
 
 @pytest.mark.parametrize("script", [field_reference, rule_table])
 def test_generated_pages_are_fresh(script):
     assert script.PAGE.read_text() == script.page(), "run make generate"
+
+
+@pytest.mark.parametrize(("faults", "status"), [((), 0), (("--fault", "reserved_bit"), 1)])
+def test_the_manuals_pytest_test_fails_with_the_device(tmp_path, faults, status):
+    (source,) = (each[-1] for each in examples(ROOT / "docs" / "python.md") if "def test_" in each[-1])
+    (tmp_path / "test_device.py").write_text(source)
+    shutil.copytree(CAPTURES, tmp_path / "captures")
+    run("simulate", "conformance", *faults, "-w", tmp_path / "captures" / "conformance.pcapng")
+    result = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, check=False)
+    assert (result.returncode, b"TPL-02" in result.stdout) == (status, bool(faults))

@@ -96,7 +96,7 @@ def explain(
     **source_options: Any,
 ) -> Rows[Finding]:
     """A finding for each device and cause of bad hashes. It also takes one frame, as bytes or as hex."""
-    from wizesniff.analysis.explain import explain as find_causes
+    from wizesniff.analysis.explain import Explainer
     from wizesniff.sources.frame_or_file import is_pasted
     from wizesniff.sources.pasted import parse_pasted
 
@@ -107,7 +107,11 @@ def explain(
     else:
         given = parse_pasted(path) if isinstance(path, str) and is_pasted(path) else path
     with _timeline(given, keys, crc, dictionary, source_options) as (timeline, notes):
-        return Rows(find_causes(timeline, timeline.decoder.keys, wanted), notes.lines())
+        explainer = Explainer(timeline.decoder.keys, wanted)
+        for item in timeline:
+            explainer.add(item)
+    report = explainer.finish()
+    return Rows(report.findings, [*notes.lines(), *report.notes()])
 
 
 def firmware(

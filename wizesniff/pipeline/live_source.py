@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from wizesniff import mqtt
-from wizesniff.core.events import Event, Idle, Notice, RawFrame, Status
+from wizesniff.core.events import Event, Notice, RawFrame
 from wizesniff.core.existing_files import PORT_RECORDING, refuse_to_overwrite, refuse_to_replace, set_aside
 from wizesniff.sources import iq
 from wizesniff.sources.files import read_file
@@ -40,9 +40,6 @@ def listen(source: str, settings: SourceSettings, name: str | None = None) -> Ge
             if alarm and (notice := alarm.notice(event)):
                 yield notice
             yield event
-            # Idle tells the outputs that the source works. An SDR that works shows its levels instead.
-            if family == "sdr" and isinstance(event, Status):
-                yield Idle()
     finally:
         if isinstance(events, Generator):
             events.close()
