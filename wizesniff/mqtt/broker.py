@@ -29,7 +29,7 @@ class Broker:
     tls: ssl.SSLContext | None
     username: str | None
     password: bytes | None = field(repr=False)
-    files: TlsSettings = field(default_factory=TlsSettings)
+    tls_files: TlsSettings
 
     @classmethod
     def at(cls, url: str, tls: TlsSettings) -> Self:

@@ -152,7 +152,9 @@ class Link(ABC):
             )
         wants = "mqtt://" if self.broker.tls else "mqtts://"
         if self.broker.tls:
-            wants += " or another client certificate" if self.broker.files.mqtt_cert else " or --mqtt-cert"
+            wants += (
+                " or another client certificate" if self.broker.tls_files.mqtt_cert else " or --mqtt-cert"
+            )
         return WizesniffError(
             f"cannot reach the broker {self.broker} ({(error.strerror or str(error)).lower()}); "
             f"check the host, the port, and whether it wants {wants}"
@@ -163,6 +165,6 @@ class Link(ABC):
             return "use the host name or address that it was made for"
         if verify_code in _OTHER_TIME:
             return "check this computer's clock, and the dates of the certificate and of its authority"
-        if authority := self.broker.files.mqtt_ca:
+        if authority := self.broker.tls_files.mqtt_ca:
             return f"check that {authority} holds the authority that signed it, under another name than the broker's"
         return "give its authority with --mqtt-ca"
