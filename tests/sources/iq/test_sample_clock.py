@@ -89,6 +89,13 @@ def test_a_loss_is_one_gap_and_shifts_no_time(block, lost_s, stalls):
     assert worst_error([each for each in pieces if not (stalls and 8 < each[1] < 10.5)]) < 0.05
 
 
+@pytest.mark.parametrize("lost_s", [0, 1])
+def test_an_hour_on_a_jittery_link(lost_s):
+    pieces = timed(link(RTL_TCP, 3600, jitter_s=0.4, lost=(1800, 1800 + lost_s)))
+    assert len(losses(pieces)) == lost_s
+    assert worst_error([each for each in pieces if each[1] > 20 and not 1800 < each[1] < 1820]) < 0.05
+
+
 def test_a_sound_link_delays_only_its_first_samples():
     pieces = timed(link(RTL_TCP))
     assert pieces[0][0].released < 2

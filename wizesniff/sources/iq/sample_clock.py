@@ -15,7 +15,7 @@ RTL_BLOCK = 262_144
 # Longer than such a block lasts at the lowest rate of a dongle.
 _WINDOW_S = 1.2
 _STEADY_WINDOWS = 3
-_JITTER_S = 0.03
+_LEAST_JITTER_S, _MOST_JITTER_S, _JITTER_MEMORY = 0.03, 0.4, 0.99
 _LEAST_LOSS_S = 0.1
 _LONGEST_HOLD_S, _MOST_HELD_BYTES = 7.0, 64 << 20
 # A link that has lagged for so many windows, and is no nearer to catching up, is dropping samples.
@@ -51,6 +51,8 @@ class SampleClock:
         self._received = self._released = 0
         self._origin = self._unsure_origin = self._first_arrival = self._window_start = math.inf
         self._sure_from = self._lost_s = 0.0
+        self._jitter_s = _LEAST_JITTER_S
+        """Lateness that means nothing on this link. On Wi-Fi that is far more than on a cable."""
         self._least_late_s = math.inf
         self._lagging_s: list[float] = []
         self._on_time = 0
@@ -85,7 +87,7 @@ class SampleClock:
         late_s = arrival - self._at(place)
         if late_s < 0:
             origin = arrival - place / self._bytes_per_s
-            if origin < self._unsure_origin - _JITTER_S:
+            if origin < self._unsure_origin - self._jitter_s:
                 # More of a burst or of a backlog may follow, and move it further.
                 self._unsure_origin, self._sure_from = origin, arrival + _WINDOW_S
             head_start_s = self._head_start_s + _MOST_SLEW * (arrival - self._first_arrival)
@@ -94,20 +96,22 @@ class SampleClock:
                 self._origin = origin
             elif not self._released:
                 self._origin = self._first_arrival
-        if late_s < _LEAST_LOSS_S:
+        if late_s < max(_LEAST_LOSS_S, self._jitter_s):
             self._on_time = place
         self._least_late_s = min(self._least_late_s, max(late_s, 0))
 
     def _end_window(self, now: float) -> None:
         late_s, span_s = self._least_late_s, now - self._window_start
         self._least_late_s, self._window_start = math.inf, now
-        if late_s < _JITTER_S:
+        if late_s < self._jitter_s:
+            harmless_s = [2 * lag for lag in (late_s, *self._lagging_s) if 2 * lag < _MOST_JITTER_S]
+            self._jitter_s = max(_LEAST_JITTER_S, _JITTER_MEMORY * self._jitter_s, *harmless_s)
             self._lagging_s.clear()
             self._origin = self._unsure_origin = self._origin + min(late_s, _MOST_SLEW * span_s)
             return
         self._lagging_s = lags = [*self._lagging_s[1 - _MOST_LAGGING_WINDOWS :], late_s]
         latest = lags[-_STEADY_WINDOWS:]
-        is_steady = len(latest) == _STEADY_WINDOWS and max(latest) - min(latest) < _JITTER_S
+        is_steady = len(latest) == _STEADY_WINDOWS and max(latest) - min(latest) < self._jitter_s
         if is_steady or (len(lags) == _MOST_LAGGING_WINDOWS and min(latest) >= lags[0]):
             self._origin += min(latest)
             self._lost_s += min(latest) if min(latest) >= _LEAST_LOSS_S else 0
