@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from wizesniff.cli import sdr_options, serial_options
 from wizesniff.cli.numbers import positive
-from wizesniff.core.existing_files import refuse_to_overwrite
 from wizesniff.core.phy import CHANNELS, MODULATIONS, modulation_named
 from wizesniff.sources.setting_values import PARSERS
 from wizesniff.sources.settings import SourceSettings
@@ -184,6 +183,7 @@ def source_settings(args: argparse.Namespace) -> SourceSettings:
 
 
 def files(args: argparse.Namespace) -> list[Source]:
+    from wizesniff.core.existing_files import refuse_to_overwrite
     from wizesniff.pipeline.settings import Source
 
     # Even lines of text would spoil a capture, and a log that takes its own frames grows for ever.

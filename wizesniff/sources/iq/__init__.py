@@ -1,12 +1,17 @@
 """IQ samples from files, dongles and pipes. numpy is imported only once samples are read."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from wizesniff.core.events import Event
 from wizesniff.sdr import load_numpy
 from wizesniff.sources.iq import naming
-from wizesniff.sources.settings import SourceSettings
+
+if TYPE_CHECKING:
+    from wizesniff.core.events import Event
+    from wizesniff.sources.settings import SourceSettings
 
 
 def is_iq(name: str, settings: SourceSettings) -> bool:
