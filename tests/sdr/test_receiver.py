@@ -11,7 +11,6 @@ from tests.sdr.scenes import NOISE, RATE, air, bursts, busy, by_end, good, rando
 from tests.support import vector
 from wizesniff.core.phy import BIT_RATES, MODULATIONS
 from wizesniff.sdr import frame_checks
-from wizesniff.sdr.demodulator import Decisions
 from wizesniff.sdr.frame_checks import Verdict
 from wizesniff.sdr.waveform import bits_of
 
@@ -155,10 +154,9 @@ def test_unfiltered_fsk_after_a_bare_carrier_and_a_long_preamble(bit_rate):
 
 def test_two_weak_bits_that_the_crc_cannot_see_make_a_frame_doubtful():
     def verdict(weak):
-        bits, margins = bits_of(FRAME), np.ones(8 * len(FRAME))
-        margins[weak] = 0.01
-        matches = np.random.default_rng(7).normal(1, 0.1, len(bits))
-        return frame_checks.judge(Decisions(bits, margins, matches), format_a=False)[1]
+        certainty = np.full(8 * len(FRAME), 50.0)
+        certainty[weak] = 0.5
+        return frame_checks.judge(FRAME, certainty, format_a=False)[1]
 
     wrong = bits_of(FRAME)
     wrong[[100, 251]] ^= 1

@@ -1,12 +1,10 @@
-"""From a lane's samples to bits, for one frame.
+"""From a frame's aligned symbols to bits, and how sure each is.
 
-The lead-in gives carrier, timing and deviation. Each bit is then decided by matching several symbols
-around it against every waveform that they could have, at any phase. That comes within a decibel of a
-coherent receiver and has no loop that could lose lock.
+Each bit is decided by matching several symbols around it against every waveform that they could have, at any
+phase. That comes within a decibel of a coherent receiver and has no loop that could lose lock.
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from itertools import product
 from typing import Literal
@@ -14,239 +12,121 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from wizesniff.sdr.channelizer import LANE_RATE
-from wizesniff.sdr.detector import Candidate
-from wizesniff.sdr.waveform import LEAD_IN, PREAMBLE, Modulation, Reals, Samples, lead_in, path, phasor
-
-MARGIN = 96
-"""Samples that must be there before a lead-in and after the last symbol, however `refine` moves them."""
+from wizesniff.sdr.channelizer import LANE_NOISE_HZ, LANE_RATE
+from wizesniff.sdr.lock import Lock
+from wizesniff.sdr.waveform import (
+    LEAD_IN,
+    Modulation,
+    Reals,
+    Samples,
+    moving_sum,
+    phasor,
+    power_of,
+    sampled_paths,
+)
 
 # Symbols matched at once, by bits to a symbol. A short window forgives a poor lock; a long one hears more.
-Window = Literal["short", "usual", "long"]
-WINDOWS: dict[Window, dict[int, int]] = {"usual": {1: 5, 2: 3}, "long": {1: 7, 2: 5}, "short": {1: 1, 2: 3}}
+Window = Literal["short", "usual", "long", "sloping"]
+WINDOWS: dict[Window, dict[int, int]] = {
+    "short": {1: 1, 2: 3},
+    "usual": {1: 5, 2: 3},
+    "long": {1: 7, 2: 5},
+    # The signal may change along a straight line within this one, as it does through a deep fade.
+    "sloping": {1: 5},
+}
+SIDE = 3
+"""Symbols that the longest window needs on each side of its bit."""
 
-# What `acquire` tries: shares of the nominal deviation, symbols of delay, and turns in a symbol.
-_DEVIATIONS = np.linspace(0.6, 1.4, 21)
-_DELAYS = np.linspace(-0.45, 0.45, 7)
-_TURNS = np.linspace(-0.25, 0.25, 65)
-_TURNING = phasor(-2 * math.pi * np.outer(np.arange(LEAD_IN), _TURNS))
-
-# Symbols of the preamble that are not checked, and how many of the rest of the lead-in may be wrong.
-_SETTLING, _MOST_WRONG = 4, 2
-
-_TAPS, _FRACTIONS = 6, 32
-_TRACKED_SYMBOLS = 8
-_SYMBOLS_FOR_DRIFT = 192
-_MOST_CLOCK_ERROR = 600e-6
-
-
-@dataclass(frozen=True, slots=True)
-class Lock:
-    """What is known of a frame's signal."""
-
-    modulation: Modulation
-    format_a: bool
-    inverted: bool
-    start: float
-    """The lane sample at which the preamble starts."""
-    offset_hz: float
-    deviation: float
-    pace: float
-    """Lane samples that pass in one of the transmitter's."""
-    power: float
-    coherence: float
-    """The share of the lane's power that the lead-in explains."""
-    drift: float = 0.0
-    """Hertz that the carrier moves in a sample, as a transmitter's crystal warms."""
-
-    def after(self, bits: int) -> float:
-        """The lane sample at which this many bits after the sync word have been sent."""
-        return self.start + (LEAD_IN + bits / self.modulation.bits) * _size(self.modulation) * self.pace
-
-    def shifted(self, samples: int) -> "Lock":
-        return replace(self, start=self.start + samples)
-
-    @property
-    def swing(self) -> float:
-        return self.modulation.radians * self.deviation * (-1 if self.inverted else 1)
+_NOISE_SYMBOLS = 24
+_SCATTER_LAG = 8
+# Measured: with phase noise, bits are wrong more often than their margins say.
+_UNSTEADY_TRUST = 0.7
+# The most certainty that a bit with the usual margin is given. Phase noise and interference have long tails.
+_MOST_USUAL_CERTAINTY = 30
+# This share of a normal distribution is that many standard deviations under its mean.
+_LOW_SHARE, _LOW_DEVIATIONS = 0.02, 2.05
 
 
-@dataclass(frozen=True, slots=True)
-class Decisions:
-    bits: NDArray[np.uint8]
-    margins: Reals
-    """For each bit, by how much its best match beat the best with the other value."""
-    matches: Reals
-    """For each bit, its best match."""
+class Matching:
+    """The best waveforms for aligned symbols, but for SIDE symbols at each end."""
+
+    def __init__(self, symbols: Samples, lock: Lock, length: Window) -> None:
+        window = WINDOWS[length][lock.modulation.bits]
+        count, first = len(symbols) - 2 * SIDE, SIDE - window // 2
+        windows = np.concatenate([symbols[first + shift :][:count] for shift in range(window)], axis=1)
+        if lock.own_pull is not None:
+            # A carrier that was fitted to a wrong symbol would confirm it.
+            pulls = lock.own_pull.take(np.arange(LEAD_IN, LEAD_IN + count), mode="clip")
+            windows *= phasor(np.outer(pulls, np.arange(window * lock.size) / lock.size))
+        shape = round(lock.swing * 50) / 50, round(lock.sharpness * 4) / 4
+        waveforms = _waveforms(lock.modulation, window, *shape)
+        matches = np.abs(waveforms @ windows.T)
+        if length == "sloping":
+            slope = np.linspace(-math.sqrt(3), math.sqrt(3), windows.shape[1], dtype=np.float32)
+            matches = np.sqrt(matches**2 + power_of(waveforms @ (windows * slope).T))
+        # The best match for each value of the middle symbol.
+        best = matches.reshape(len(lock.modulation.tones), -1, count).max(axis=1)
+        if lock.modulation.bits == 1:
+            margins = best[1:] - best[:1]
+        else:
+            margins = np.maximum(best[2:0:-1], best[3]) - np.maximum(best[1:3], best[0])
+        self._lock, self._windows, self._best = lock, windows, best
+        self._margins = margins.T
+        """For each symbol and bit, by how much a one fits better than a zero."""
+        self.bits: NDArray[np.uint8] = (self._margins > 0).ravel().view(np.uint8)
 
     def certainty(self, bits: int) -> Reals:
-        """For the first bits, the logarithm of the odds that each is right."""
-        matches = self.matches[:bits]
-        # The scatter of the matches measures whatever disturbed them, noise or a neighbour.
-        # Taken between nearby bits, it is not swollen by fading or by a step in the tuner's gain.
-        variance = float(np.abs(matches[16:] - matches[:-16]).mean()) ** 2 * (math.pi / 4)
-        return self.margins[:bits] * matches / np.float64(variance or 1e-30)
+        """For each of the first bits, the logarithm of the odds that it is right."""
+        count = bits // self._lock.modulation.bits
+        matches = self._best[:, :count].max(axis=0)
+        sizes = np.abs(self._margins[:count]) / (matches[:, None] + np.float32(1e-30))
+        scale = np.minimum(_signal_to_noise(self._windows[:count], matches), _most_scale(sizes.ravel()))
+        return np.ravel(sizes * scale[:, None] * (1 if self._lock.steady else _UNSTEADY_TRUST))
 
 
-def acquire(lane: Samples, candidate: Candidate, pace: float) -> Lock:
-    """Fits the lead-in's waveform around a candidate."""
-    modulation = candidate.modulation
-    size = _size(modulation)
-    heard = lane[candidate.start : candidate.start + LEAD_IN * size]
-    heard = heard * _unwinder(np.arange(len(heard)), candidate.offset_hz)
-    if candidate.inverted:
-        heard = heard.conj()
-    by_symbol = (heard.reshape(LEAD_IN, 1, size) @ _lead_ins(modulation, candidate.format_a))[:, 0]
-    fits = np.abs(by_symbol.T @ _TURNING).reshape(len(_DEVIATIONS), len(_DELAYS), len(_TURNS))
-    deviation, delay, turn = map(int, np.unravel_index(fits.argmax(), fits.shape))
-    power = (float(fits[deviation, delay, turn]) / len(heard)) ** 2
-    share = _peak(fits[:, delay].max(axis=1), _DEVIATIONS)
-    # The lead-in has more ones than zeros, so the best carrier depends on the deviation.
-    near = range(max(deviation - 1, 0), min(deviation + 2, len(_DEVIATIONS)))
-    turns = np.interp(share, _DEVIATIONS[near], [_peak(fits[row, delay], _TURNS) for row in near])
-    error_hz = float(turns) * modulation.symbol_rate
-    return Lock(
-        modulation,
-        candidate.format_a,
-        candidate.inverted,
-        start=candidate.start + _peak(fits[deviation, :, turn], _DELAYS) * size,
-        offset_hz=candidate.offset_hz + (-error_hz if candidate.inverted else error_hz),
-        deviation=share,
-        pace=pace,
-        power=power,
-        coherence=power * len(heard) / (float(np.vdot(heard, heard).real) or math.inf),
+def _most_scale(sizes: Reals) -> float:
+    """The certainty that a unit of margin earns by the margins' own spread, which also shows phase noise."""
+    ranks = [int(len(sizes) * _LOW_SHARE), len(sizes) // 2]
+    low, usual = map(float, np.partition(sizes, ranks)[ranks])
+    if low >= usual:
+        return _MOST_USUAL_CERTAINTY / (usual or math.inf)
+    # The logarithm of the odds has a variance of twice its mean.
+    return min(2 * (_LOW_DEVIATIONS / (1 - low / usual)) ** 2, _MOST_USUAL_CERTAINTY) / usual
+
+
+def _signal_to_noise(windows: Samples, matches: Reals) -> Reals:
+    """Each match squared, over its variance. Both change within a frame, with fading or the tuner's gain."""
+    size, parts = windows.shape[1], windows.view(np.float32)
+    squares = matches.astype(float) ** 2
+    unexplained = np.maximum(np.einsum("ij,ij->i", parts, parts) - squares / size, 0) + 1e-30
+    # The quieter side counts, so that a step in gain does not spoil the bits beside it.
+    span = min(_NOISE_SYMBOLS, len(matches))
+    means = moving_sum(unexplained, span) / span
+    places = np.arange(len(matches))
+    around = np.minimum(means.take(places, mode="clip"), means.take(places - span + 1, mode="clip"))
+    variance = np.maximum(1.08 * around, unexplained / 2) * (
+        size / 2 / (size * LANE_NOISE_HZ / LANE_RATE - 1)
     )
-
-
-def decide(lane: Samples, lock: Lock, bits: int, length: Window = "usual", first: int = LEAD_IN) -> Decisions:
-    """Bits from the symbol `first` on: unless told otherwise, those after the sync word."""
-    modulation = lock.modulation
-    size, window = _size(modulation), WINDOWS[length][modulation.bits]
-    count, side = bits // modulation.bits, window // 2
-    heard = _aligned(lane, lock, first - side, count + 2 * side).reshape(-1, size)
-    windows = np.concatenate([heard[shift : shift + count] for shift in range(window)], axis=1)
-    matches = np.abs(_waveforms(modulation, window, round(lock.swing * 50) / 50) @ windows.T)
-    # The best match for each value of the middle symbol.
-    best = matches.reshape(len(modulation.tones), -1, count).max(axis=1)
-    if modulation.bits == 1:
-        margins = best[1] - best[0]
-    else:
-        high = np.maximum(best[2], best[3]) - np.maximum(best[0], best[1])
-        low = np.maximum(best[1], best[3]) - np.maximum(best[0], best[2])
-        margins = np.stack((high, low), axis=1).ravel()
-    return Decisions((margins > 0).view(np.uint8), np.abs(margins), best.max(axis=0).repeat(modulation.bits))
-
-
-def length_field(lane: Samples, lock: Lock) -> int | None:
-    """The byte after the sync word, or None when what came before it was only like a lead-in."""
-    width, expected = lock.modulation.bits, lead_in(lock.format_a)[_SETTLING:] > 0
-    bits = decide(lane, lock, len(expected) * width + 8, first=_SETTLING).bits
-    wrong = np.count_nonzero(bits[:-8:width] != expected)
-    return int(np.packbits(bits[-8:])[0]) if wrong <= _MOST_WRONG else None
-
-
-def refine(lane: Samples, lock: Lock, bits: NDArray[np.uint8]) -> Lock:
-    """A better lock, from a frame's first, mostly right bits. Only this can see a clock error or drift."""
-    size = _size(lock.modulation)
-    symbols = np.concatenate((lead_in(lock.format_a), lock.modulation.symbols(bits)))
-    # The preamble is left out, since a transmitter may still be settling.
-    count = (len(symbols) - PREAMBLE) // _TRACKED_SYMBOLS * _TRACKED_SYMBOLS
-    samples = np.arange(PREAMBLE * size, (PREAMBLE + count) * size)
-    phase = path(symbols, samples / size) * lock.swing
-    left = _aligned(lane, lock, PREAMBLE, count) * phasor(-phase)
-
-    # The carrier first, from how far what is left turns in a symbol.
-    means = left.reshape(-1, size).mean(axis=1)
-    firsts = np.arange(0, count - 2, 2 * _TRACKED_SYMBOLS)
-    turns = np.add.reduceat(means[1:] * means[:-1].conj(), firsts)
-    errors_hz = np.angle(turns) * (lock.modulation.symbol_rate / (2 * math.pi))
-    drift, error_hz = 0.0, float(errors_hz.mean())
-    if count >= _SYMBOLS_FOR_DRIFT:
-        drift, error_hz = np.polyfit(samples[firsts * size] + _TRACKED_SYMBOLS * size, errors_hz, 1).tolist()
-    left *= _unwinder(samples, error_hz, drift)
-
-    # Then least squares on its phase, in short pieces: a wrong bit spoils only its own.
-    span = _TRACKED_SYMBOLS * size
-    pieces = left.reshape(-1, span)
-    carriers = pieces.mean(axis=1, keepdims=True)
-    errors = (pieces * carriers.conj()).imag.ravel() / (float(np.mean(np.abs(carriers) ** 2)) or math.inf)
-    slope = np.gradient(phase)
-    effects = np.stack((phase, -slope, -slope * samples, samples * (2 * math.pi / LANE_RATE)))
-    effects = effects.reshape(4, -1, span)
-    effects = (effects - effects.mean(axis=2, keepdims=True)).reshape(4, -1)
-    deviation, delay, pace, rest_hz = np.linalg.solve(effects @ effects.T, effects @ errors).tolist()
-    if not (abs(deviation) < 0.2 and abs(delay) < size / 2 and abs(pace) < _MOST_CLOCK_ERROR):
-        return lock
-    return replace(
-        lock,
-        start=lock.start + delay,
-        offset_hz=lock.offset_hz + error_hz + rest_hz,
-        deviation=lock.deviation * (1 + deviation),
-        pace=lock.pace + pace,
-        drift=lock.drift + drift,
-    )
-
-
-def _unwinder(samples: NDArray[np.integer], offset_hz: float, drift: float = 0.0) -> Samples:
-    """What moves a carrier to zero."""
-    return phasor(samples * (offset_hz + samples * (drift / 2)) * (-2 * math.pi / LANE_RATE))
-
-
-def _size(modulation: Modulation) -> int:
-    return LANE_RATE // modulation.symbol_rate
-
-
-def _aligned(lane: Samples, lock: Lock, first: int, count: int) -> Samples:
-    """These symbols, with the carrier at zero and a sample at the start of each."""
-    size = _size(lock.modulation)
-    places = lock.start + np.arange(first * size, (first + count) * size) * lock.pace
-    origin = int(places[0]) - _TAPS // 2 + 1
-    heard = lane[origin : int(places[-1]) + _TAPS]
-    heard = heard * _unwinder(np.arange(len(heard)) + first * size, lock.offset_hz, lock.drift)
-    index, fraction = np.divmod(((places - int(places[0])) * _FRACTIONS + 0.5).astype(np.intp), _FRACTIONS)
-    result = np.zeros(len(places), np.complex64)
-    for tap, weights in enumerate(_interpolator()):
-        result += heard[tap:].take(index) * weights.take(fraction)
+    # A neighbour at the lane's edge is unexplained but harmless. The scatter of the matches tells.
+    changes = matches[_SCATTER_LAG:] - matches[:-_SCATTER_LAG]
+    spread = np.sqrt((variance[_SCATTER_LAG:] + variance[:-_SCATTER_LAG]) / 2)
+    harm = float(np.mean(np.abs(changes) / spread)) ** 2 * (math.pi / 4)
+    result: Reals = squares / (variance * min(max(harm, 0.05), 1.3))
     return result
 
 
 @cache
-def _interpolator() -> Samples:
-    distance = np.arange(_TAPS)[:, None] - (_TAPS // 2 - 1) - np.arange(_FRACTIONS) / _FRACTIONS
-    weights = np.sinc(distance) * np.sinc(distance / (_TAPS // 2))
-    return np.asarray(weights / weights.sum(axis=0), np.complex64)
-
-
-@cache
-def _lead_ins(modulation: Modulation, format_a: bool) -> Samples:
-    """Conjugate lead-ins, as [symbol, sample, deviation and delay]."""
-    size = _size(modulation)
-    paths = path(lead_in(format_a), np.arange(LEAD_IN * size)[:, None] / size - _DELAYS)
-    phases = paths[:, None, :] * _DEVIATIONS[:, None] * modulation.radians
-    return phasor(-phases).reshape(LEAD_IN, size, -1)
-
-
-@cache
-def _paths(modulation: Modulation, window: int) -> Reals:
-    """Every run of symbols, sorted by the middle one."""
-    size, side = _size(modulation), window // 2
-    times = np.arange(window * size) / size
-    alone = np.stack([path(symbols, times) for symbols in np.eye(window)])
+def _paths(modulation: Modulation, window: int) -> tuple[Reals, Reals]:
+    """`sampled_paths` for every run of symbols, sorted by the middle one."""
+    size, side = LANE_RATE // modulation.symbol_rate, window // 2
+    alone = np.array([sampled_paths(symbols, size) for symbols in np.eye(window)])
     runs = [
         (*run[1 : side + 1], run[0], *run[side + 1 :]) for run in product(modulation.tones, repeat=window)
     ]
-    return np.asarray(np.array(runs) @ alone)
+    return np.array(runs) @ alone[:, 0], np.array(runs) @ alone[:, 1]
 
 
 @lru_cache(maxsize=128)
-def _waveforms(modulation: Modulation, window: int, swing: float) -> Samples:
-    return phasor(_paths(modulation, window) * -swing)
-
-
-def _peak(heights: Reals, grid: Reals) -> float:
-    """Where a parabola through the highest point and its neighbours has its top."""
-    top = int(heights.argmax())
-    if not 0 < top < len(grid) - 1:
-        return float(grid[top])
-    before, at, after = heights[top - 1 : top + 2].tolist()
-    return float(grid[top] + (grid[1] - grid[0]) * (after - before) / (2 * (2 * at - before - after)))
+def _waveforms(modulation: Modulation, window: int, swing: float, sharpness: float) -> Samples:
+    filtered, corners = _paths(modulation, window)
+    return phasor((filtered + sharpness * corners) * -swing)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wizesniff.sdr.channelizer import LANE_RATE, LANE_SPACING_HZ
-from wizesniff.sdr.waveform import LEAD_IN, PREAMBLE, Modulation, Reals, Samples, lead_in
+from wizesniff.sdr.waveform import LEAD_IN, PREAMBLE, Modulation, Samples, lead_in, power_of
 
 _LAG = 2
 _RATE = LANE_RATE // _LAG
@@ -61,15 +61,17 @@ def _find(turns: Samples, starts: int, modulation: Modulation) -> Iterable[Candi
     places = places[places % turns.shape[1] < starts]
 
     heard = symbols[places[:, None] + step * np.arange(LEAD_IN)]
+    energies = power_of(heard).sum(axis=1)
     heard -= heard.mean(axis=1, keepdims=True)
     both = heard @ _PATTERNS
     format_a = np.abs(both[:, 1]) > np.abs(both[:, 0])
     match = np.where(format_a, both[:, 1], both[:, 0])
     inverted = match.imag < 0
     offsets = np.angle(match * np.where(inverted, 1j, -1j)) * (_RATE / (2 * math.pi))
-    explained = _power(match)
-    good = (explained > _LEAD_IN_FIT * _power(heard).sum(axis=1)) & (np.abs(offsets) < _MOST_OFFSET_HZ)
-    columns = (explained / step**2, places, format_a, inverted, offsets)
+    fits = power_of(match) / (power_of(heard).sum(axis=1) + np.float32(1e-30))
+    good = (fits > _LEAD_IN_FIT) & (np.abs(offsets) < _MOST_OFFSET_HZ)
+    # The pattern's own size would mislead: a wide deviation shows best in a lane that cuts off one tone.
+    columns = (fits * energies / step**2, places, format_a, inverted, offsets)
     for strength, place, is_a, is_inverted, offset in zip(*(c[good].tolist() for c in columns), strict=True):
         lane, start = divmod(place, turns.shape[1])
         yield Candidate(strength, lane, start * _LAG + 1, modulation, is_a, is_inverted, offset)
@@ -78,16 +80,10 @@ def _find(turns: Samples, starts: int, modulation: Modulation) -> Iterable[Candi
 def _preambles(symbols: Samples, step: int) -> np.ndarray:
     """Where the next 16 symbols alternate."""
     # Sums over every other symbol, by doubling.
-    sums, energy = symbols, _power(symbols)
+    sums, energy = symbols, power_of(symbols)
     for span in (2 * step, 4 * step, 8 * step):
         sums = sums[:-span] + sums[span:]
         energy = energy[:-span] + energy[span:]
     even, odd = sums[:-step], sums[step:]
-    variance = PREAMBLE * (energy[:-step] + energy[step:]) - _power(even + odd)
-    return np.flatnonzero(_power(even - odd) > _PREAMBLE_FIT * variance)
-
-
-def _power(values: Samples) -> Reals:
-    size: Reals = np.abs(values)
-    size *= size
-    return size
+    variance = PREAMBLE * (energy[:-step] + energy[step:]) - power_of(even + odd)
+    return np.flatnonzero(power_of(even - odd) > _PREAMBLE_FIT * variance)

@@ -7,7 +7,7 @@ import numpy as np
 from dissectors.wize import reed_solomon
 from dissectors.wize.crc import ends_in_crc, format_a_crc_ok, format_a_size, frame_crc_ok, is_format_a
 from dissectors.wize.llc import DOWNLOAD_LENGTH, DOWNLOAD_SIZE, MAX_EXCHANGE_LENGTH
-from wizesniff.sdr.demodulator import Decisions
+from wizesniff.sdr.waveform import Reals
 
 SHORTEST = 12
 """L-field, link header and CRC."""
@@ -41,15 +41,14 @@ def sizes(length_field: int, format_a: bool) -> tuple[int, ...]:
     )
 
 
-def judge(decisions: Decisions, format_a: bool, *, mend: bool = False) -> tuple[bytes, Verdict]:
+def judge(heard: bytes, certainty: Reals, format_a: bool, *, mend: bool = False) -> tuple[bytes, Verdict]:
     """The frame as heard, cut to its size. With `mend`, a download is good if Reed-Solomon can repair it."""
-    heard = np.packbits(decisions.bits).tobytes()
     possible = sizes(heard[0], format_a)
     data = heard[: possible[0]]
     if not format_a and possible[-1] == len(heard) == DOWNLOAD_SIZE and _download_ok(heard, mend):
         return heard, Verdict.GOOD
     if _crc_ok(data, format_a):
-        risk = _risk(decisions.certainty(8 * len(data)), single_crc=not format_a)
+        risk = _risk(certainty, single_crc=not format_a)
         return data, Verdict.GOOD if risk < _MOST_RISK else Verdict.DOUBTFUL
     return data, Verdict.BAD
 
@@ -69,7 +68,7 @@ def _crc_ok(data: bytes, format_a: bool) -> bool:
     return data[0] + 1 == len(data) and frame_crc_ok(data)
 
 
-def _risk(certainty: np.ndarray, *, single_crc: bool) -> float:
+def _risk(certainty: Reals, *, single_crc: bool) -> float:
     """The odds that a frame is wrong although its CRC verifies."""
     odds = np.zeros(-(-len(certainty) // _BLIND_DISTANCE) * _BLIND_DISTANCE)
     odds[: len(certainty)] = np.exp(-np.minimum(_TRUST * certainty, 50))

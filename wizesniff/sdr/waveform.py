@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from wizesniff.core.phy import BIT_RATES
 
 Samples = NDArray[np.complex64]
 Reals = NDArray[np.floating]
+_Number = TypeVar("_Number", bound=np.inexact)
 
 LEAD_IN = 32
 """Symbols of preamble and sync word."""
@@ -20,22 +23,22 @@ _STEPS = 48
 """Points to a symbol at which the phase is worked out; it is interpolated between them."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Modulation:
     name: str
     deviation_hz: int
     tones: tuple[float, ...]
     """Each symbol value's frequency, as a share of the deviation."""
 
-    @property
+    @cached_property
     def bits(self) -> int:
         return len(self.tones).bit_length() - 1
 
-    @property
+    @cached_property
     def symbol_rate(self) -> int:
         return BIT_RATES[self.name] // self.bits
 
-    @property
+    @cached_property
     def radians(self) -> float:
         """How far one symbol on the highest tone turns the phase."""
         return 2 * math.pi * self.deviation_hz / self.symbol_rate
@@ -81,6 +84,21 @@ def path(symbols: Reals, times: Reals) -> Reals:
     return result
 
 
+def sampled_paths(symbols: Reals, size: int) -> tuple[Reals, Reals]:
+    """`path` at `size` samples a symbol, and what to add to it for a transmitter with no filter."""
+    padded = np.concatenate(((0,), symbols, (0,)), dtype=np.float32)
+    around = np.stack((padded[:-2], padded[1:-1], padded[2:]), axis=1)
+    rise, corners = _sampled_rise(size)
+    settled = np.cumsum(around[:, 0]) - around[:, 0]
+    return (settled[:, None] + around @ rise).ravel(), (around @ corners).ravel()
+
+
+@cache
+def _sampled_rise(size: int) -> tuple[Reals, Reals]:
+    rise = _RISE[:, :: _STEPS // size].astype(np.float32)
+    return rise, np.stack((np.ones(size), np.arange(size) / size, np.zeros(size)), dtype=np.float32) - rise
+
+
 def phasor(phase: Reals) -> Samples:
     """exp(j * phase), several times faster than numpy's complex exponential."""
     turns = phase * (0.5 / math.pi)
@@ -89,6 +107,42 @@ def phasor(phase: Reals) -> Samples:
     result.real = np.cos(angle)
     result.imag = np.sin(angle)
     return result
+
+
+def fft(values: Samples | Reals, length: int | None = None) -> Samples:
+    """Divided by the length. Without a factor, numpy works in double precision, at half the speed."""
+    return np.fft.fft(values, length, norm="forward").astype(np.complex64, copy=False)
+
+
+def ifft(values: Samples) -> Samples:
+    """Divided by the length, too."""
+    return np.fft.ifft(values).astype(np.complex64, copy=False)
+
+
+def power_of(values: Samples) -> Reals:
+    size: Reals = np.abs(values)
+    size *= size
+    return size
+
+
+def moving_sum(values: NDArray[_Number], span: int) -> NDArray[_Number]:
+    """The sum of each `span` values in a row: `span` - 1 fewer than there are values."""
+    if span > 8:
+        return np.asarray(np.convolve(values, np.ones(span, values.dtype), "valid"), values.dtype)
+    count = len(values) - span + 1
+    sums = values[:count].copy()
+    for shift in range(1, span):
+        np.add(sums, values[shift : shift + count], out=sums)
+    return sums
+
+
+def peak(heights: Reals, grid: Reals) -> float:
+    """Where a parabola through the highest point and its neighbours has its top."""
+    top = int(heights.argmax())
+    if not 0 < top < len(grid) - 1:
+        return float(grid[top])
+    before, at, after = heights[top - 1 : top + 2].tolist()
+    return float(grid[top] + (grid[1] - grid[0]) * (after - before) / (2 * (2 * at - before - after)))
 
 
 def _rise(time: float) -> float:

@@ -1,0 +1,168 @@
+"""What is known of a frame's signal, and the first estimate of it, from the lead-in."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from wizesniff.sdr.channelizer import LANE_NOISE_HZ, LANE_RATE
+from wizesniff.sdr.detector import Candidate
+from wizesniff.sdr.waveform import LEAD_IN, Modulation, Reals, Samples, lead_in, path, peak, phasor
+
+MARGIN = 96
+"""Samples that must be there before a lead-in and after the last symbol, however the lock moves."""
+
+# What `acquire` tries: shares of the nominal deviation, symbols of delay, and turns in a symbol.
+_DEVIATIONS = np.linspace(0.6, 1.56, 25)
+_NEAR_DEVIATIONS = 4
+_DELAYS = np.linspace(-0.45, 0.45, 7)
+_TURNS = np.linspace(-0.25, 0.25, 65)
+_TURNING = phasor(-2 * math.pi * np.outer(np.arange(LEAD_IN), _TURNS))
+# A steady carrier explains this share of what one that may change with every symbol does.
+_STEADY_SHARE = 0.85
+_TAPS, _FRACTIONS = 6, 32
+
+
+@dataclass(frozen=True, slots=True)
+class Lock:
+    modulation: Modulation
+    format_a: bool
+    inverted: bool
+    start: float
+    """The lane sample at which the preamble starts."""
+    offset_hz: float
+    deviation: float
+    pace: float
+    """Lane samples that pass in one of the transmitter's."""
+    power: float
+    coherence: float
+    """The share of the lane's power that the lead-in explains."""
+    signal_to_noise: float
+    """In the lane, during the lead-in."""
+    steady: bool
+    """Whether the carrier holds its phase over many symbols."""
+    sharpness: float = 0.0
+    """0 for the standard's Gaussian filter, 1 for none."""
+    wander: Reals = field(default_factory=lambda: np.zeros(1))
+    """Radians that the carrier turns in each symbol, beyond `offset_hz`. The last value holds on."""
+    own_pull: Reals | None = None
+    """How much of each symbol's `wander` comes from what that very symbol was taken to be."""
+
+    @property
+    def size(self) -> int:
+        """Samples in a symbol."""
+        return LANE_RATE // self.modulation.symbol_rate
+
+    @property
+    def swing(self) -> float:
+        return self.modulation.radians * self.deviation * (-1 if self.inverted else 1)
+
+    @property
+    def carrier_hz(self) -> float:
+        """The mean, from the middle of the lane."""
+        return self.offset_hz + float(self.wander.mean()) * self.modulation.symbol_rate / (2 * math.pi)
+
+    def keying(self, true_pace: float) -> tuple[float, float]:
+        """The symbol rate and the deviation in hertz. A transmitter with an exact clock has `true_pace`."""
+        speed = true_pace / self.pace
+        return self.modulation.symbol_rate * speed, self.modulation.deviation_hz * self.deviation * speed
+
+    def after(self, bits: int) -> float:
+        """The lane sample at which this many bits after the sync word have been sent."""
+        return self.start + (LEAD_IN + bits / self.modulation.bits) * self.size * self.pace
+
+    def turns(self, first: int, count: int) -> Reals:
+        return self.wander.take(np.arange(first, first + count), mode="clip")
+
+    def aligned(self, lane: Samples, first: int, count: int) -> Samples:
+        """A row for each of these symbols, with the carrier at zero and a sample at the row's start."""
+        places = self.start + np.arange(first * self.size, (first + count) * self.size) * self.pace
+        whole = int(places[0])
+        samples = np.arange(whole - _TAPS // 2 + 1, int(places[-1]) + _TAPS)
+        phase = (samples - whole) * (-2 * math.pi * self.offset_hz / LANE_RATE)
+        if len(self.wander) > 1:
+            phase -= np.interp(samples, places[:: self.size], np.cumsum(self.turns(first - 1, count)))
+        heard = lane[samples[0] : samples[-1] + 1] * phasor(phase)
+        steps = ((places - whole) * _FRACTIONS + 0.5).astype(np.intp)
+        index, fraction = steps // _FRACTIONS, steps & (_FRACTIONS - 1)
+        if steps[-1] - steps[0] == (len(steps) - 1) * _FRACTIONS:
+            # The usual case, and much quicker: all samples are late by the same fraction.
+            result = np.correlate(heard[index[0] :], _interpolator()[:, fraction[0]])[: len(steps)]
+        else:
+            result = np.zeros(len(places), np.complex64)
+            for tap, weights in enumerate(_interpolator()):
+                result += heard[tap:].take(index) * weights.take(fraction)
+        return result.reshape(count, self.size)
+
+
+def acquire(lane: Samples, candidate: Candidate, pace: float, noise_density: float) -> Lock:
+    """Fits the lead-in's waveform around a candidate: as a whole, or else from each symbol to the next."""
+    modulation = candidate.modulation
+    size = LANE_RATE // modulation.symbol_rate
+    heard = lane[candidate.start : candidate.start + LEAD_IN * size]
+    heard = heard * phasor(np.arange(len(heard)) * (-2 * math.pi * candidate.offset_hz / LANE_RATE))
+    if candidate.inverted:
+        heard = heard.conj()
+    by_symbol = (heard.reshape(LEAD_IN, 1, size) @ _lead_ins(modulation, candidate.format_a))[:, 0] / size
+    loose = _fit_by_symbols(by_symbol)
+    whole = _fit_whole(by_symbol, near=loose[1])
+    steady = whole[0] > _STEADY_SHARE * loose[0]
+    power, deviation, delay, turns = whole if steady else loose
+    total = float(np.vdot(heard, heard).real) / len(heard)
+    return Lock(
+        modulation,
+        candidate.format_a,
+        candidate.inverted,
+        start=candidate.start + delay * size,
+        offset_hz=candidate.offset_hz + turns * modulation.symbol_rate * (-1 if candidate.inverted else 1),
+        deviation=deviation,
+        pace=pace,
+        power=power,
+        coherence=power / (total or math.inf),
+        signal_to_noise=total / (noise_density * LANE_NOISE_HZ or 1e-30) - 1,
+        steady=steady,
+    )
+
+
+def _fit_whole(by_symbol: Samples, near: float) -> tuple[float, float, float, float]:
+    """Power, deviation, delay and turns. Only deviations near this one are tried."""
+    lowest = max(int(_DEVIATIONS.searchsorted(near)) - _NEAR_DEVIATIONS, 0)
+    deviations = _DEVIATIONS[lowest : lowest + 2 * _NEAR_DEVIATIONS]
+    by_symbol = by_symbol[:, lowest * len(_DELAYS) : (lowest + len(deviations)) * len(_DELAYS)]
+    fits = np.abs(by_symbol.T @ _TURNING).reshape(len(deviations), len(_DELAYS), len(_TURNS))
+    deviation, rest = divmod(int(fits.argmax()), fits[0].size)
+    delay, turn = divmod(rest, len(_TURNS))
+    share = peak(fits[:, delay].max(axis=1), deviations)
+    # The lead-in has more ones than zeros, so the best carrier depends on the deviation.
+    rows = slice(max(deviation - 1, 0), deviation + 2)
+    turns = np.interp(share, deviations[rows], [peak(row, _TURNS) for row in fits[rows, delay]])
+    power = (float(fits[deviation, delay, turn]) / LEAD_IN) ** 2
+    return power, share, peak(fits[deviation, :, turn], _DELAYS), float(turns)
+
+
+def _fit_by_symbols(by_symbol: Samples) -> tuple[float, float, float, float]:
+    steps = by_symbol[1:] * by_symbol[:-1].conj()
+    fits = np.abs(steps.sum(axis=0)).reshape(len(_DEVIATIONS), len(_DELAYS))
+    best = int(fits.argmax())
+    deviation, delay = divmod(best, len(_DELAYS))
+    # The carrier that counts is the one with which the sync word ends.
+    turns = float(np.angle(steps[:, best] @ np.arange(LEAD_IN - 1) ** 2)) / (2 * math.pi)
+    power = float(fits[deviation, delay]) / (LEAD_IN - 1)
+    return power, peak(fits[:, delay], _DEVIATIONS), peak(fits[deviation], _DELAYS), turns
+
+
+@cache
+def _interpolator() -> Samples:
+    distance = np.arange(_TAPS)[:, None] - (_TAPS // 2 - 1) - np.arange(_FRACTIONS) / _FRACTIONS
+    weights = np.sinc(distance) * np.sinc(distance / (_TAPS // 2))
+    return np.asarray(weights / weights.sum(axis=0), np.complex64)
+
+
+@cache
+def _lead_ins(modulation: Modulation, format_a: bool) -> Samples:
+    """Conjugate lead-ins, as [symbol, sample, deviation and delay]."""
+    size = LANE_RATE // modulation.symbol_rate
+    paths = path(lead_in(format_a), np.arange(LEAD_IN * size)[:, None] / size - _DELAYS)
+    phases = paths[:, None, :] * _DEVIATIONS[:, None] * modulation.radians
+    return phasor(-phases).reshape(LEAD_IN, size, -1)
