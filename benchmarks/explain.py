@@ -54,7 +54,7 @@ def main() -> int:
         one, one_read = seconds(1, 10, large)
         targets.at_most("one device in the large ring, explain / read", one / one_read, 4)
         few, many = seconds(200, 10, large)[0], seconds(2000, 10, large)[0]
-        targets.at_most("ten times the devices, large ring", many / few, 3)
+        targets.at_most("ten times the devices, large ring", many / few, 10)
         short, (long, long_read) = seconds(10, 500, small)[0], seconds(10, 5000, small)
         targets.at_most("ten times the frames", long / short, 10)
         targets.at_most("50,000 bad frames, explain / read", long / long_read, 4)

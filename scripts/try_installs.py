@@ -29,9 +29,10 @@ PYTHONS = ("3.11", "3.12", "3.13", "3.14")
 
 FRAME = (ROOT / "captures" / "demo.txt").read_text().splitlines()[0].split()[-1]
 DEMO = "captures/demo.pcapng --keys captures/keys.csv"
-DICTIONARY = ROOT / "tests" / "vectors" / "parameters.xml"
+DICTIONARY = shlex.quote(str(ROOT / "tests" / "vectors" / "parameters.xml"))
 SAME_AS_HERE = (
-    f"read {DEMO} --format json --dictionary {shlex.quote(str(DICTIONARY))}",
+    f"read {DEMO} --format json --dictionary {DICTIONARY}",
+    f"dictionary {DICTIONARY}",
     f"read {DEMO} captures/demo.txt --merge --format csv",
     f"""read {DEMO} -Y 'pres.counter in {{1, 3}} or device matches "^SIM-[23]"' -e device -e pres.counter""",
     "read captures/g3.pcapng --keys captures/g3.keys.csv --format json",

@@ -30,6 +30,7 @@ from tests.analysis.explain_frames import (
     timed,
 )
 from wizesniff.analysis.explain import Explainer, whole_ring
+from wizesniff.analysis.explain.inquiry import LEARNED_LATER
 from wizesniff.core.events import RawFrame
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.security.keyring import KeyRing
@@ -75,8 +76,8 @@ def words(key):
 
 KEY_SLIPS = [
     ("key_reversed", lambda whole: whole[:16][::-1]),
-    ("key_reversed", lambda whole: whole[::-1][:16]),
     ("key_second_half", lambda whole: whole[16:]),
+    ("key_reversed", lambda whole: whole[::-1][:16]),
     ("key_256_bits", lambda whole: whole),
     ("key_words_swapped", lambda whole: b"".join(word[::-1] for word in words(whole))),
     ("key_words_reversed", lambda whole: b"".join(words(whole)[::-1])),
@@ -366,6 +367,12 @@ def test_noise_gives_no_finding_and_hides_none(report_on, explain, noise):
     assert report.set_aside.total() == len(NOISE[noise])
     slipped = [*data(2, kenc=KENC[::-1]), *NOISE[noise], *data(2, 5, kenc=KENC[::-1])]
     assert causes(explain(slipped)) == [("kenc", "key_reversed")]
+
+
+def test_a_key_that_is_learned_only_later_is_no_finding(report_on):
+    write_key = frame(1, c=COMMAND, index=15, kenc=KCHG, message=b"\x28\x02" + WRONG * 2 + b"\0")
+    report = report_on([*data(kmac=WRONG), write_key])
+    assert (report.findings, list(report.notes())) == ([], [f"4 frames set aside: {LEARNED_LATER}"])
 
 
 def test_a_forged_last_frame_is_no_change_of_key(explain):

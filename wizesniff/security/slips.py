@@ -184,10 +184,10 @@ _ONE_ORDER = "Put the key's bytes in the same order in the firmware and in the r
 SLIPS = (
     Slip("key_reversed", _ALL, "with the key's bytes in reverse order", _ONE_ORDER,
          key=lambda whole: whole[:KEY_SIZE][::-1]),
-    Slip("key_reversed", _ALL, "with all 32 bytes of the key in reverse order", _ONE_ORDER,
-         key=lambda whole: whole[KEY_SIZE:][::-1]),
     Slip("key_second_half", _ALL, "with the last 16 of the key's 32 bytes", _FIRST_HALF,
          key=lambda whole: whole[KEY_SIZE:]),
+    Slip("key_reversed", _ALL, "with all 32 bytes of the key in reverse order", _ONE_ORDER,
+         key=lambda whole: whole[KEY_SIZE:][::-1]),
     Slip("key_256_bits", _ALL, "with all 32 bytes of the key, as AES-256", _FIRST_HALF,
          key=lambda whole: whole if len(whole) > KEY_SIZE else b""),
     Slip("key_words_swapped", _ALL, "with the key read as four little-endian words", _ONE_ORDER,
@@ -250,6 +250,7 @@ SLIPS = (
     Slip("hash_blank", _ALL, "as nothing but zeros", "Compute the hash",
          output=lambda _, __, size: bytes(size)),
 )
+"""Of two that fit alike, as with a test key of one repeated byte, the earlier is named."""
 # fmt: on
 
 

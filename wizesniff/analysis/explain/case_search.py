@@ -19,11 +19,9 @@ class CaseSearch:
         self.wording = Wording(sender, case, self.named)
         failures = [self._with_message_key(failure) for failure in sender.failures(case)]
         self._own = index.own(sender, case, set(map(_network_id, failures)) if sender.device else ())
-        # A key may have been learned after the frames that it signed.
-        right = proof.hypotheses(self.named, True)
-        self.failures = [
-            each for each in failures if each.had_key or not any(h.fits(each.signed) for h in right)
-        ]
+        learned = proof.hypotheses([row for row in self.named if row.origin == "learned"], True)
+        self.before_their_key = [each for each in failures if any(key.fits(each.signed) for key in learned)]
+        self.failures = proof.without(failures, self.before_their_key)
         self.outcome = Outcome(self.failures)
         self.cut_short = False
         """The whole ring should have been tried, and was not."""

@@ -18,6 +18,7 @@ from wizesniff.core.text import counted
 STRAY = "a bad hash among the sound frames of its device, so forged or damaged unnoticed"
 OF_GATEWAY = "a gateway's bad hash, which a test bench sends on purpose"
 OF_STRANGER = "a device that is not in the ring, with another Kmac"
+LEARNED_LATER = "right under a key that a later frame taught"
 NO_KEY = "no key in the ring, nor under another id"
 NOT_SWEPT = "no key under its own id or a like one; --device tries the whole ring"
 UNCHECKED = "neither a CRC nor a right hash, and too few to tell from damage"
@@ -112,6 +113,7 @@ class Inquiry:
         by_key: defaultdict[tuple[bool, str, int | None], list[CaseSearch]] = defaultdict(list)
         for search in self._searches:
             case, rest = search.case, search.outcome.rest
+            self._note(search.before_their_key, LEARNED_LATER)
             self._note((each for each in rest if not each.had_key), NOT_SWEPT if search.cut_short else NO_KEY)
             if self._answers_for(case):
                 by_key[case.from_gateway, case.check, case.key_index].append(search)

@@ -72,11 +72,10 @@ class Wording:
 
     def changed(self, last: Moment, unproven: Fit | None) -> Words:
         sentence = f"had a right {{hash}} up to frame {last.number}, and never after: its key has changed."
-        return self._words(
-            "key_changed",
-            sentence + self._hint(unproven),
-            "Add the new key as another row with the same id, and keep the old one for the earlier frames.",
-        )
+        remedy = "Add the new key as another row, and keep the old one for the earlier frames."
+        if self._case.under_kmac:
+            remedy += " If the capture has its WRITEKEY, the device's right kchg is enough to learn it."
+        return self._words("key_changed", sentence + self._hint(unproven), remedy)
 
     def unknown(self, other_keys: int, ring_size: int, cut_short: bool, unproven: Fit | None) -> Words:
         slips = slips_of(self._case.form)
