@@ -4,15 +4,12 @@ import json
 
 import pytest
 
+import wizesniff
 from tests.analysis.explain_frames import DEVICE, KENC2, KMAC, frame, ring_text
 from tests.support import BENCH, BENCH_KEYS, CAPTURES, shared
-from wizesniff.analysis.explain import explain
 from wizesniff.cli.main import main
-from wizesniff.decoding.decoder import Decoder
-from wizesniff.security.keyring import KeyRing
 from wizesniff.security.slips import SLIPS
 from wizesniff.simulate.wize.slips import descriptions
-from wizesniff.sources.pasted import parse_pasted
 
 PASTED = frame(1, kenc=KENC2)
 
@@ -50,8 +47,7 @@ def test_openwize_has_only_its_stamp(findings, name):
     [[PASTED.hex()], [PASTED.hex(" ")], PASTED.hex(" ").split(), [f"ch=100 rssi=-88.5 {PASTED.hex()}"]],
 )
 def test_a_pasted_frame(findings, arguments):
-    keys = KeyRing.load("keys.csv")
-    [expected] = explain([Decoder(keys).decode(parse_pasted(PASTED.hex()))], keys)
+    [expected] = wizesniff.explain(PASTED, keys="keys.csv")
     assert findings(*arguments) == [expected.to_dict()]
     assert repr(expected) == f"<Finding {DEVICE} kenc key_other_index, frame 1>"
 

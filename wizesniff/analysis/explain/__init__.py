@@ -1,6 +1,6 @@
 """Names the cause of bad hashes, with the keys of the ring and no others."""
 
-from wizesniff.analysis.explain.explainer import Explainer, explain
+from wizesniff.analysis.explain.explainer import Explainer
 from wizesniff.analysis.explain.finding import Finding
 
-__all__ = ["Explainer", "Finding", "explain"]
+__all__ = ["Explainer", "Finding"]

@@ -1,12 +1,11 @@
 """One pass over the frames, then one inquiry for each device whose hashes failed."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import chain
 
 from wizesniff.analysis.explain.case_search import CaseSearch
 from wizesniff.analysis.explain.failures import Case, Sender
-from wizesniff.analysis.explain.finding import Finding
 from wizesniff.analysis.explain.inquiry import Inquiry, Report
 from wizesniff.analysis.explain.rows import RingIndex
 from wizesniff.analysis.explain.stamps import Stamps
@@ -69,16 +68,6 @@ class Explainer:
             self._senders[name] = Sender(frame.device, download_id)
             refuse_over(len(self._senders), MAX_SENDERS, "devices")
         return self._senders[name]
-
-
-def explain(
-    events: Iterable[Frame | Gap], keys: KeyRing, wanted: Callable[[str | None], bool] | None = None
-) -> list[Finding]:
-    """One finding for each device and cause. `keys` is the ring that decodes the frames."""
-    explainer = Explainer(keys, wanted)
-    for event in events:
-        explainer.add(event)
-    return explainer.finish().findings
 
 
 def _reason_to_set_aside(frame: Frame) -> str | None:
