@@ -161,7 +161,7 @@ class NumberField(IntField):
             wire = int(digits)
         # One division gives the nearest float; a product with 0.001 would not.
         product, divisor = wire * self.scale.numerator, self.scale.denominator
-        return product if divisor == 1 and abs(product) < 2**63 else product / divisor
+        return product if divisor == 1 and -(2**63) <= product < 2**64 else product / divisor
 
     def encode(self, value: Any) -> Any:
         count = round(Fraction(str(value)) / self.scale)

@@ -1,8 +1,9 @@
 """The keys that the user gave, and those learned from traffic."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from os import PathLike
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.spreadsheet import read_table
@@ -39,7 +40,8 @@ class KeyRing:
     def __init__(self) -> None:
         self._rows: dict[tuple[str, KeyId], Keys] = {}
         self._for_all: dict[str, Keys] = {}
-        self._given: list[KeyRow] = []
+        self._given: list[tuple[Any, ...]] = []
+        """The values of each KeyRow. Plain tuples are quicker to make, and the collector passes them over."""
         self.learned = LearnedKeys()
         self.networks_with_unknown_kmac: set[int | None] = set()
         """Networks seen changing from a Kmac that we lack: a hash that fails there may be that key's."""
@@ -67,7 +69,7 @@ class KeyRing:
         value, known = whole[:KEY_SIZE], self._rows.get(row, ())
         self._rows[row] = _with_first(value, known) if known else (value,)
         if value not in known:
-            self._given.append(KeyRow(kind, row[1], value, whole[KEY_SIZE:] or None, line))
+            self._given.append((kind, row[1], value, whole[KEY_SIZE:] or None, line))
         if known and len(self._rows[row]) > MAX_KEYS_PER_ID:
             raise WizesniffError(f"{owner} has over {MAX_KEYS_PER_ID} keys of one kind; remove the old ones")
 
@@ -76,14 +78,14 @@ class KeyRing:
         value, known = key[:KEY_SIZE], self._for_all.get(kind, ())
         self._for_all[kind] = _with_first(value, known)
         if value not in known:
-            self._given.append(KeyRow(kind, ANY, value, key[KEY_SIZE:] or None, origin="for_all"))
+            self._given.append((kind, ANY, value, key[KEY_SIZE:] or None, None, "for_all"))
 
     def learn(self, kind: str, id: int | None, key: bytes) -> None:
         self.learned.add(kind, ANY if id is None else id, key, Lesson(Standing.SENT, None))
 
     def rows(self) -> Iterator[KeyRow]:
         """Every key: those given, in their order, then those learned."""
-        yield from self._given
+        yield from starmap(KeyRow, self._given)
         for (kind, id), lessons in self.learned.lessons.items():
             for key, lesson in lessons.items():
                 yield KeyRow(kind, id, key, origin="learned", taught_by=lesson.taught_by)
