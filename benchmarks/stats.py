@@ -28,7 +28,9 @@ def hourly_data(kmac: bytes, kencs: list[bytes]) -> Iterator[RawFrame]:
     """Of a private layout, which leaves `read` the least to do."""
     rng, seal = random.Random(1), exchange_hashes(PresExchange).seal
     pres = PresExchange(key_index=1, network_id=9, app_id=1) / Data(data=bytes(20))
-    clear = [bytes(LLCExchange(manufacturer="SET", serial=each) / pres)[:-CRC_SIZE] for each in range(DEVICES)]
+    clear = [
+        bytes(LLCExchange(manufacturer="SET", serial=each) / pres)[:-CRC_SIZE] for each in range(DEVICES)
+    ]
     for number in range(FRAMES):
         (counter, device), time = divmod(number, DEVICES), START + number * 3600 / DEVICES
         stamp = (int(time - WIZE_EPOCH) % 65536).to_bytes(2)

@@ -15,21 +15,38 @@ from tests.analysis.air import (
     START,
     WIZE_EPOCH,
     Air,
+    bad_crc,
     bad_kmac,
+    forged,
     keys,
     stats,
+    timeline_of,
     untimed,
     write_keys,
     write_log,
 )
-from tests.support import BENCH, BENCH_KEYS, ROOT, VECTORS, part_of, records, run
+from tests.report.site import (
+    ADAPTER,
+    BEHIND_ADAPTER,
+    ENCIPHERED,
+    enciphered,
+    foreign,
+    through_adapter,
+    volume,
+)
+from tests.support import BENCH, BENCH_KEYS, ROOT, VECTORS, part_of, records, run, shared
 from tests.terminal import on_terminal
 from wizesniff import KeyRing
 from wizesniff import layers as wize
 from wizesniff.analysis.stats.live_table import LiveTable
+from wizesniff.analysis.stats.tally import summarize
 from wizesniff.core.events import Gap
 from wizesniff.decoding.decoder import Decoder
+from wizesniff.pipeline.selection import device_filter
+from wizesniff.security.sealing import seal
 from wizesniff.simulate.wize.scenarios import simulate
+from wizesniff.sources.files import read_file
+from wizesniff.sources.settings import SourceSettings
 
 
 def test_the_bench():
@@ -108,11 +125,190 @@ def test_gaps_do_not_count_as_listening_even_if_they_overlap():
     assert stats([first, *gaps, last])["capture"]["listened_s"] == pytest.approx(600.167, abs=0.001)
 
 
-def test_other_meters_take_up_the_channel_but_are_no_devices():
+class TestOtherMeters:
+    @pytest.fixture
+    def air(self):
+        air = Air()
+        for litres, level in ((5000, -90), (5040, -92)):
+            air.add(through_adapter(volume(litres), litres), HOUR, rssi_dbm=level)
+        air.again(air.frames[-1], 0)
+        air.add(enciphered(), 60)
+        air.add(bad_crc(foreign(99, bytes.fromhex("7a00000000"))), 60)
+        return air
+
+    def test_they_are_listed_beside_the_devices(self, air):
+        air.data(1)
+        found = stats(air.frames)
+        expected = {
+            **{"kind": "meter", "meter": {"id": BEHIND_ADAPTER, "medium": "water"}, "enciphered": False},
+            **{"frames": 2, "copies": 1, "rssi_dbm": -91, "rssi_min_dbm": -92},
+        }
+        assert part_of(found[ADAPTER], expected) == expected
+        assert [(each["value"], each["unit"]) for each in found[ADAPTER]["readings"]] == [(5.04, "m3")]
+        assert (found[ENCIPHERED]["enciphered"], found[ENCIPHERED]["readings"]) == (True, [])
+        assert (found[100]["foreign"], found["capture"]["devices"], found["capture"]["meters"]) == (3, 1, 2)
+
+    def test_the_live_table_and_the_last_one_show_them(self, air):
+        for text in shown(
+            air.frames, keys(), force_terminal=True, force_interactive=True, width=80, color_system=None
+        ):
+            assert re.search(rf"{BEHIND_ADAPTER} +water +{ADAPTER} +2 +-91.0 +Volume 5.04 m3", text)
+            assert re.search(rf"{ENCIPHERED} +gas +- +1 +- +enciphered", text)
+            assert "0 devices" not in text
+
+    def test_the_live_table_shares_the_screen(self):
+        air = Air()
+        for serial in range(40):
+            air.data(1, 1, serial=serial)
+            air.add(foreign(serial, bytes.fromhex("7a00000000")), 1)
+        live, _ = shown(air.frames, keys(), force_terminal=True, force_interactive=True, height=24, width=80)
+        assert (live.count("\n") < 24, live.count("SET-"), live.count("KAM-")) == (True, 7, 7)
+
+    @pytest.mark.parametrize("wanted", [ADAPTER, BEHIND_ADAPTER, BEHIND_ADAPTER[4:]])
+    def test_device_matches_either_address(self, air, tmp_path, wanted):
+        result = run("stats", write_log(tmp_path / "log", air.frames), "--device", wanted, "--format", "csv")
+        meter, *others = csv.DictReader(result.stdout.splitlines())
+        expected = {
+            "device": ADAPTER,
+            "meter": BEHIND_ADAPTER,
+            "medium": "water",
+            "readings": "Volume 5.04 m3",
+        }
+        assert (part_of(meter, expected), len(others), result.stderr) == (expected, 2, "")
+
+
+def narrow_ring():
+    ring = KeyRing()
+    ring.add("kmac", 9, KEY_ROWS["kmac"])
+    ring.add("kenc1", "*", KEY_ROWS["kenc1"])
+    return ring
+
+
+def honest_traffic():
     air = Air()
-    air.add(with_crc(bytes.fromhex("10442d2c7856341201077a00000000")), 1)
-    found = stats(air.frames)
-    assert (found[100]["foreign"], found["capture"]["devices"]) == (1, 0)
+    air.ping(1)
+    air.pong(1, 10, freq_error_hz=200)
+    for counter in (10, 11, 13):
+        air.data(counter, 6 * HOUR, rssi_dbm=-80)
+    air.exchange(14, wize.CommandReadParameters(parameters=[0x10]), wize.ResponseReadParameters())
+    air.exchange(15, wize.CommandExecInstPing())
+    air.data(16, 6 * HOUR)
+    return air.frames
+
+
+def impostor(rng, time):
+    """A frame in the device's name that has wrong hashes, or names keys that the ring lacks."""
+    air = Air(lambda now: now + 5000)
+    air.now = time
+    message = rng.choice(
+        [wize.Data(data=bytes(9)), wize.InstPing(), wize.CommandExecInstPing(), wize.ResponseExecInstPing()]
+    )
+    how = rng.choice(
+        [{"spoil": forged}, {"network_id": 77, "key_index": 0}, {"network_id": 77, "key_index": 2}]
+    )
+    return air.send(message, rng.choice([0, 1, 12, 14, 114, 115, 3000]), 0, rssi_dbm=-30, **how)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_unauthenticated_frames_are_only_counted_wherever_they_come(seed):
+    rng, honest = random.Random(seed), honest_traffic()
+    times = [rng.choice(honest).time + rng.choice([-600, -5.2, -2.5, 2.5, 5, 600]) for _ in range(6)]
+    before = stats(honest, ring=narrow_ring())[DEVICE]
+    after = stats([*honest, *(impostor(rng, time) for time in times)], ring=narrow_ring())[DEVICE]
+    assert (before["lost"], before["unanswered"], before["response_delay_s"]) == (1, 1, 5)
+    # The duty cycle is over the time listened, which any frame may lengthen.
+    assert {name for name in before if before[name] != after[name]} - {
+        "bad_hashes",
+        "duty_cycle_percent",
+    } == {"unauthenticated"}
+
+
+@pytest.mark.parametrize("place", [0, 1, 3])
+def test_a_frame_that_only_the_networks_kmac_signs_is_left_out_wherever_it_comes(place):
+    air = Air()
+    for counter in range(4):
+        air.ring = keys()
+        if counter == place:
+            air.ring.add("kenc1", "*", "99" * 16)
+        air.data(
+            3000 if counter == place else 10 + counter - (counter > place),
+            rssi_dbm=-80 + 50 * (counter == place),
+        )
+    expected = {
+        "frames": 3,
+        "lost": 0,
+        "resets": 0,
+        "replays": 0,
+        "rssi_dbm": -80,
+        "kenc": "ok",
+        "bad_hashes": 1,
+    }
+    assert part_of(stats(air.frames)[DEVICE], expected) == expected
+
+
+def test_a_gateways_verified_frames_do_not_hide_a_device_with_wrong_keys():
+    air = Air()
+    air.data(1, spoil=forged, rssi_dbm=-70)
+    air.send(wize.CommandExecInstPing(), 1, 5)
+    expected = {
+        "frames": 2,
+        "kenc": "bad",
+        "bad_hashes": 1,
+        "rssi_dbm": -70,
+        "commands": 1,
+        "unauthenticated": 0,
+    }
+    assert part_of(stats(air.frames)[DEVICE], expected) == expected
+
+
+@pytest.mark.parametrize("other", [{"version": 2}, {"device_type": 7}])
+def test_meters_that_differ_only_in_version_or_type_are_two_devices(other):
+    air = Air()
+    for turn in range(3):
+        for address, counter in (({}, 100), (other, 9000)):
+            llc = wize.LLCExchange(manufacturer="SET", serial=1, **address)
+            pres = wize.PresExchange(key_index=1, network_id=9, counter=counter + turn)
+            air.add(bytes(seal(llc / pres / wize.Data(data=bytes(4)), keys())), HOUR)
+    with timeline_of(air.frames) as timeline:
+        *devices, channel, capture = summarize(timeline, device_filter([DEVICE]))
+    assert [(each.messages, each.lost, each.resets, each.replays) for each in devices] == [(3, 0, 0, 0)] * 2
+    assert (
+        len({each.device for each in devices})
+        == len({(each.version, each.device_type) for each in devices})
+        == 2
+    )
+    assert (channel.devices, capture.devices) == (2, 2)
+
+
+def test_a_time_stamp_that_counts_from_1970_is_named_and_is_no_clock_error():
+    air = Air(lambda now: now + WIZE_EPOCH)
+    for counter in range(5):
+        air.data(counter, 6 * HOUR)
+    device = stats(air.frames)[DEVICE]
+    assert (device["unix_timestamp"], abs(device["clock_error_s"]) <= 0.5) == (True, True)
+    assert "count from 1970" in shown(air.frames, keys())[1]
+
+
+def test_openwizes_clock_is_right():
+    folder = shared("cases/openwize")
+    device, *_ = records("stats", folder / "session.txt", "--keys", folder / "keys.csv")
+    assert (device["unix_timestamp"], abs(device["clock_error_s"]) < 2) == (True, True)
+
+
+def test_rows_equal_the_json_and_read_well(tmp_path):
+    air = Air()
+    air.frames = honest_traffic()
+    air.add(through_adapter(volume(1)), 2 * DAY)
+    log = write_log(tmp_path / "log.txt", air.frames)
+    with timeline_of(read_file(str(log), SourceSettings()), ring=KeyRing()) as timeline:
+        rows = summarize(timeline)
+    assert [row.to_dict() for row in rows] == records("stats", log)
+    assert rows[0].gateways[0].rssi_dbm == -80
+    assert [repr(row) for row in rows[:2]] == [
+        f"<DeviceRow {DEVICE}: 11 frames, 1 lost, -80.0 dBm, kmac no_key, kenc no_key>",
+        f"<MeterRow {BEHIND_ADAPTER} via {ADAPTER}: water, 1 frame, 1 reading>",
+    ]
+    assert repr(rows[-1]).startswith("<CaptureRow 12 frames, 1 device, 1 other meter, 2026-03-02T11:00")
 
 
 def test_gateways_that_the_device_reports():
@@ -220,6 +416,7 @@ def test_g3_frames_are_counted_and_left_out():
 def test_the_manual_names_every_field():
     air = Air()
     air.data(1)
+    air.add(enciphered(), 1)
     manual = (ROOT / "docs" / "stats.md").read_text(encoding="utf-8")
     assert [
         name for record in stats(air.frames).values() for name in record if f"`{name}`" not in manual

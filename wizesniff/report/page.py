@@ -30,6 +30,11 @@ def _spaced(digits: str) -> str:
 
 
 def write_page(path: Path, template: str, packages: Sequence[str] = (), **values: Any) -> None:
+    chunks = templates(packages).get_template(template).generate(values)
+    write_whole(path, (chunk.encode() for chunk in chunks))
+
+
+def templates(packages: Sequence[str]) -> Environment:
     """`packages` have further `templates` folders, whose pages may extend base.html and import parts.html."""
     environment = Environment(
         loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "wizesniff.report")]),
@@ -48,4 +53,4 @@ def write_page(path: Path, template: str, packages: Sequence[str] = (), **values
         when=_when,
         thousands="{:,}".format,
     )
-    write_whole(path, (chunk.encode() for chunk in environment.get_template(template).generate(values)))
+    return environment

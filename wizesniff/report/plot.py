@@ -1,31 +1,14 @@
 """Lays out measurements over time as a small scatter plot."""
 
-import math
-from datetime import UTC, datetime
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from wizesniff.analysis.observation import Heard
-from wizesniff.core.times import LATEST_TIMESTAMP
+from wizesniff.analysis.observation import Observation
+from wizesniff.report.axis import Axis
 
 MAX_BUCKETS = 200
 LEFT, RIGHT, TOP, BOTTOM = 58, 430, 10, 130
 """The plot's area, in the units of its viewBox."""
-
-_MARGIN = 0.12
-_TIME_STEPS_S = (
-    1,
-    5,
-    15,
-    60,
-    300,
-    900,
-    3600,
-    3 * 3600,
-    6 * 3600,
-    12 * 3600,
-    *(86400 * d for d in (1, 2, 7, 28, 91)),
-)
 
 Window = tuple[float, float]
 
@@ -74,7 +57,7 @@ class Plot:
         self._buckets: list[tuple[Point, Point]] = []
         self._bucket_size = 1
 
-    def add(self, heard: Heard, value: float, error: float = 0.0, window: Window | None = None) -> None:
+    def add(self, heard: Observation, value: float, error: float = 0.0, window: Window | None = None) -> None:
         if heard.end is None:
             return
         self._dated &= heard.frame.timestamp is not None
@@ -89,59 +72,17 @@ class Plot:
         points = sorted({point for bucket in self._buckets for point in bucket}, key=lambda point: point.time)
         values = [point.value + sign * point.error for point in points for sign in (-1, 1)]
         values += [edge for point in points for edge in point.window or ()]
-        x = _Axis([point.time for point in points], 10, LEFT, RIGHT)
-        y = _Axis(values, self._least_range_s, BOTTOM, TOP)
+        x = Axis.around([point.time for point in points], 10, LEFT, RIGHT)
+        y = Axis.around(values, self._least_range_s, BOTTOM, TOP)
         dots = [Dot(x.at(p.time), y.at(p.value), y.at(p.value) - y.at(p.value + p.error), p) for p in points]
-        return Drawing(dots, _bands(dots, y), _time_ticks(x) if self._dated else _ticks(x), _ticks(y))
+        return Drawing(dots, _bands(dots, y), x.time_ticks() if self._dated else x.ticks(" s"), y.ticks(" s"))
 
 
 def _extremes(*points: Point) -> tuple[Point, Point]:
     return min(points, key=lambda point: point.value), max(points, key=lambda point: point.value)
 
 
-class _Axis:
-    def __init__(self, values: list[float], least_range: float, start: float, end: float) -> None:
-        middle, reach = (
-            (min(values) + max(values)) / 2,
-            max(max(values) - min(values), least_range) * (0.5 + _MARGIN),
-        )
-        self.low, self.high, self._start, self._end = middle - reach, middle + reach, start, end
-
-    def at(self, value: float) -> float:
-        return self._start + (value - self.low) / (self.high - self.low) * (self._end - self._start)
-
-    def multiples(self, step: float) -> list[float]:
-        return [n * step for n in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
-
-
-def _round_step(least: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(least))
-    return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
-
-
-def _ticks(axis: _Axis) -> list[tuple[float, str]]:
-    step = _round_step((axis.high - axis.low) / 5)
-    digits = max(-math.floor(math.log10(step) + 1e-9), 0)
-    return [(axis.at(value), f"{value:.{digits}f} s") for value in axis.multiples(step)]
-
-
-def _time_ticks(axis: _Axis) -> list[tuple[float, str]]:
-    least = (axis.high - axis.low) / 5
-    step = next((step for step in _TIME_STEPS_S if step >= least), _round_step(least / 86400) * 86400)
-    form = "%H:%M:%S" if step < 60 else "%H:%M" if step < 86400 else "%d %b" if step < 28 * 86400 else "%b %Y"
-    return [
-        (
-            axis.at(time),
-            datetime.fromtimestamp(time, UTC).strftime(
-                "%d %b" if step < 86400 and not time % 86400 else form
-            ),
-        )
-        for time in axis.multiples(step)
-        if 0 <= time <= LATEST_TIMESTAMP
-    ]
-
-
-def _bands(dots: list[Dot], y: _Axis) -> list[Band]:
+def _bands(dots: list[Dot], y: Axis) -> list[Band]:
     """One for each run of points with the same window, reaching halfway to its neighbours."""
     edges = [LEFT, *((a.x + b.x) / 2 for a, b in pairwise(dots)), RIGHT]
     bands, index = [], 0

@@ -16,20 +16,16 @@ class Listening:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self.gap_count = 0
         self.gaps: list[Gap] = []
-        """In order, with those that overlap made one."""
         self._latest: Observation | None = None
         self._ahead: list[Gap] = []
 
     def gap(self, gap: Gap) -> None:
-        self.gap_count += 1
+        self.gaps.append(gap)
         if self._ahead and self._ahead[-1].start <= gap.start <= self._ahead[-1].end:
             last = self._ahead.pop()
-            del self.gaps[-1]
             gap = Gap(last.start, max(last.end, gap.end), last.reason)
         self._ahead.append(gap)
-        self.gaps.append(gap)
 
     def hear(self, heard: Observation) -> None:
         if (end := heard.end) is None:

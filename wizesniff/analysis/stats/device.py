@@ -11,7 +11,16 @@ from wizesniff.analysis.observation import NEW_STEPS, Observation
 from wizesniff.analysis.stats.figures import Spread, percent, rounded
 from wizesniff.analysis.stats.history import History
 from wizesniff.analysis.stats.rows import DeviceRow, GatewayRow
-from wizesniff.security.trust import DAMAGED, REPLAY, STRANGER, trust_of
+from wizesniff.security.trust import (
+    AUTHENTICATED,
+    DAMAGED,
+    DISPUTED,
+    UNVERIFIABLE,
+    Trust,
+    beside,
+    outranks,
+    trust_of,
+)
 
 MAX_GATEWAYS = 32
 
@@ -25,46 +34,40 @@ _ECHOES = {"copy": "copies", "replay": "replays"}
 
 
 class DeviceStats:
-    """Once a frame of its own verifies, only verified frames make its figures, whether they came before or after.
+    """Which frames count depends on the best that the device ever sends, and that may be its last.
 
-    Until then it has two sets: one of the verified frames, which can only be the gateway's, and one of all.
+    So it keeps one set of figures for each such best, and drops a set once a frame has outranked it.
     """
 
-    __slots__ = ("_address", "_of_all", "_of_verified", "last_unauthenticated")
+    __slots__ = ("_address", "_sets")
 
     def __init__(self, first: Observation, with_history: bool) -> None:
         llc = first.frame.llc or {}
         self._address = (llc["version"], llc["device_type"])
-        self._of_verified = Figures(with_history)
-        self._of_all: Figures | None = Figures(with_history)
-        self.last_unauthenticated: float | None = None
+        self._sets = [Figures(best, with_history) for best in (UNVERIFIABLE, DISPUTED, AUTHENTICATED)]
 
     @property
     def history(self) -> History | None:
-        return (self._of_all or self._of_verified).history
+        return self._sets[0].history
 
     def hear(self, heard: Observation, airtime_s: float, gaps: int) -> None:
         """`gaps` counts the times so far in which the receiver could not hear."""
-        trust = heard.trust
-        if trust.verified or (trust is REPLAY and trust_of(heard.frame).verified):
-            self._of_verified.hear(heard, airtime_s, gaps)
-            if self._of_all and heard.uplink:
-                self._of_all = None
-        else:
-            self._of_verified.set_aside(heard)
-            if trust is not DAMAGED and heard.uplink:
-                self.last_unauthenticated = heard.frame.timestamp
-        if self._of_all:
-            self._of_all.hear(heard, airtime_s, gaps)
+        sets, trust = self._sets, heard.trust
+        while len(sets) > 1 and trust.verified and heard.uplink and not outranks(sets[1].best, trust):
+            del sets[0]
+        for figures in sets:
+            if trust is AUTHENTICATED or figures.takes(heard):
+                figures.hear(heard, airtime_s, gaps)
+            else:
+                figures.set_aside(heard)
 
     def conclude(self, exchange: Exchange) -> None:
-        if all(each.trust.verified for each in (exchange.command, exchange.response) if each):
-            self._of_verified.conclude(exchange)
-        if self._of_all:
-            self._of_all.conclude(exchange)
+        for figures in self._sets:
+            if all(figures.takes(each) for each in (exchange.command, exchange.response) if each):
+                figures.conclude(exchange)
 
     def row(self, name: str, listened_s: float) -> DeviceRow:
-        figures = (self._of_all or self._of_verified).fields(listened_s)
+        figures = self._sets[0].fields(listened_s)
         return DeviceRow(device=name, version=self._address[0], device_type=self._address[1], **figures)
 
 
@@ -76,7 +79,10 @@ class _Gateway:
 
 
 class Figures:
-    def __init__(self, with_history: bool) -> None:
+    """Of a device, supposing that the best of its own frames has the trust `best`."""
+
+    def __init__(self, best: Trust, with_history: bool) -> None:
+        self.best = best
         self.history = History() if with_history else None
         self._counts = dict.fromkeys(_COUNTS, 0)
         self._kmac: str | None = None
@@ -90,6 +96,10 @@ class Figures:
         self._radio: tuple[int | None, str | None] = (None, None)
         self._gaps_seen = 0
 
+    def takes(self, heard: Observation) -> bool:
+        """With nothing verified, even a stranger's frames show that something is there, and how strong."""
+        return not self.best.verified or beside(heard.frame, trust_of(heard.frame), self.best).verified
+
     def set_aside(self, heard: Observation) -> None:
         """Counts a frame that did not verify, and takes nothing from it."""
         counts = self._counts
@@ -98,7 +108,9 @@ class Figures:
             counts["damaged"] += 1
         elif heard.step != "copy" and heard.frame.kind == "exchange":
             counts["unauthenticated"] += 1
-            counts["bad_hashes"] += heard.trust is STRANGER and heard.uplink
+            counts["bad_hashes"] += heard.uplink and "bad" in heard.frame.checks.values()
+            if self.history and heard.uplink and heard.frame.timestamp is not None:
+                self.history.set_aside.append(heard.frame.timestamp)
 
     def hear(self, heard: Observation, airtime_s: float, gaps: int) -> None:
         counts = self._counts
@@ -124,7 +136,8 @@ class Figures:
 
     def conclude(self, exchange: Exchange) -> None:
         self._counts["unanswered"] += exchange.silent
-        if exchange.counters_match and exchange.ping is None and (delay := exchange.response_delay):
+        timed = not any(_time_is_in_doubt(each) for each in (exchange.command, exchange.response) if each)
+        if timed and exchange.counters_match and exchange.ping is None and (delay := exchange.response_delay):
             self._response_delay.add(delay.seconds)
 
     def _uplink(self, heard: Observation, airtime_s: float, gaps: int) -> None:
@@ -150,9 +163,10 @@ class Figures:
         # Only HashKmac covers the network id and the time stamp.
         if kmac != "bad":
             self._network_id = heard.pres.get("network_id")
-            self._clock.read(heard)
-            if history and heard.pres.get("timestamp"):
-                history.clock.add(heard.frame.timestamp, self._clock.error_s)
+            if heard.pres.get("timestamp") and not _time_is_in_doubt(heard):
+                self._clock.read(heard)
+                if history:
+                    history.clock.add(heard.frame.timestamp, self._clock.error_s)
         if heard.flow == "DATA":
             self._data(heard, gaps)
         elif heard.flow == "INSTPING":
@@ -228,6 +242,11 @@ class Figures:
                 for (id, modem), each in sorted(self._gateways.items())
             ),
         }
+
+
+def _time_is_in_doubt(heard: Observation) -> bool:
+    problems = heard.frame.problems
+    return bool(problems) and "clock_uncertain" in dict(problems)
 
 
 def _reported_pongs(app: Record) -> Iterator[Record]:

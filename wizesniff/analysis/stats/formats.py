@@ -11,7 +11,7 @@ from wizesniff.analysis.stats.rows import CaptureRow, ChannelRow, DeviceRow, Met
 from wizesniff.analysis.stats.tables import all_tables
 from wizesniff.analysis.stats.tally import Tally
 from wizesniff.core.text import csv_cell
-from wizesniff.decoding.vendors.mbus import reading_text
+from wizesniff.decoding.mbus.readings import reading_text
 
 # New columns go at the end, as programs count on the places of the others.
 _LAST_COLUMNS = (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from wizesniff.analysis.observation import Observation
-from wizesniff.decoding.vendors.mbus import reading_text
+from wizesniff.decoding.mbus.readings import reading_text
 
 MAX_QUANTITIES = 12
 _LARGEST = 1e30
@@ -41,10 +41,11 @@ class Quantity(Series):
 class History:
     """Frames with no date are left out, but for their readings' latest values."""
 
-    __slots__ = ("clock", "heard", "levels", "losses", "messages", "quantities")
+    __slots__ = ("clock", "heard", "levels", "losses", "messages", "quantities", "set_aside")
 
     def __init__(self) -> None:
-        self.heard = array("d")
+        self.heard, self.set_aside = array("d"), array("d")
+        """The times of its own frames, and of those in its name that did not verify beside them."""
         self.levels, self.clock = Series(), Series()
         self.messages = Series()
         """Each new DATA message, with how far its counter had moved."""

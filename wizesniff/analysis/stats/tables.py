@@ -10,7 +10,7 @@ from wizesniff.analysis.clock import UNIX_STAMP_S
 from wizesniff.analysis.stats.rows import CaptureRow, DeviceRow, MeterRow
 from wizesniff.analysis.stats.tally import Tally
 from wizesniff.core.text import counted, printable
-from wizesniff.decoding.vendors.mbus import reading_text
+from wizesniff.decoding.mbus.readings import reading_text
 
 WIDTH = 80
 _READING_WIDTH = 32

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from dissectors.layer import Record
-from wizesniff.analysis.conversations import MAX_DEVICES, Conversations, Happening, record_name
+from wizesniff.analysis.conversations import Conversations, Happening
+from wizesniff.analysis.copies import Copies
+from wizesniff.analysis.devices import MAX_DEVICES, record_name
 from wizesniff.analysis.exchanges import Exchange
 from wizesniff.analysis.limits import refuse_over
 from wizesniff.analysis.observation import Observation
@@ -19,7 +21,7 @@ from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
 from wizesniff.core.phy import BIT_RATES, CHANNELS
 from wizesniff.decoding.wize.frame import WizeFrame
-from wizesniff.security.trust import DAMAGED
+from wizesniff.security.trust import AUTHENTICATED, DAMAGED, beside
 
 Wanted = Callable[[str], bool]
 
@@ -33,7 +35,7 @@ class Tally:
     def __init__(self, wanted: Wanted = lambda _: True, *, with_history: bool = False) -> None:
         """`wanted` chooses devices and meters. Channels are always summed over all that was on the air."""
         self._wanted, self._with_history = wanted, with_history
-        self._conversations = Conversations()
+        self._conversations, self._intruders = Conversations(), Copies()
         self._devices: OrderedDict[str, DeviceStats] = OrderedDict()
         self._meters: OrderedDict[tuple[str, str, str], MeterStats] = OrderedDict()
         """In both, the one heard last comes last."""
@@ -48,9 +50,27 @@ class Tally:
         return self
 
     def add(self, event: Frame | Gap) -> None:
-        if not isinstance(event, (WizeFrame, Gap)):
-            self._g3 += 1
-        self._take(self._conversations.feed(event))
+        if not isinstance(event, WizeFrame):
+            self._g3 += not isinstance(event, Gap)
+            self._take(self._conversations.feed(event))
+        elif (heard := Observation(event)).trust is not AUTHENTICATED and self._is_intruder(heard):
+            self._hear(heard)
+        else:
+            self._take(self._conversations.observe(heard))
+
+    def _is_intruder(self, heard: Observation) -> bool:
+        """Conversations would let it cast doubt on exchanges. A verdict needs that, but no figure may move."""
+        if heard.frame.kind != "exchange" or heard.trust is DAMAGED:
+            return False
+        device = self._conversations.devices.of(heard)
+        if (
+            device is None
+            or not device.best.verified
+            or beside(heard.frame, heard.trust, device.best).verified
+        ):
+            return False
+        heard.device, heard.step = device.name, "copy" if self._intruders.is_copy(heard) else None
+        return True
 
     def finish(self) -> None:
         self._take(self._conversations.finish())
@@ -75,20 +95,20 @@ class Tally:
             self._untimed += heard.end is None
             self._modulation_unknown += frame.radio.modulation not in BIT_RATES
             (self._channels.get(frame.radio.channel) or self._channels[None]).hear(heard, airtime_s)
-        if frame.kind == "foreign" and heard.trust is not DAMAGED:
-            self._hear_meter(heard)
+        if frame.kind != "exchange" and (meter := frame.meter):
+            # A log may cut or pad a sound frame, but under a bad CRC the address may be an accident.
+            if frame.checks["crc"] != "bad":
+                self._hear_meter(heard, meter)
         elif (key := heard.device) is not None:
             if (device := self._devices.get(key)) is None:
                 if not self._wanted(record_name(key)):
                     return
                 device = self._devices[key] = DeviceStats(heard, self._with_history)
             self._devices.move_to_end(key)
-            device.hear(heard, airtime_s, self.listening.gap_count)
+            device.hear(heard, airtime_s, len(self.listening.gaps))
 
-    def _hear_meter(self, heard: Observation) -> None:
-        device, meter = heard.frame.device, heard.frame.to_dict().get("meter")
-        if device is None or meter is None:
-            return
+    def _hear_meter(self, heard: Observation, meter: dict[str, str]) -> None:
+        device = heard.frame.device or meter["id"]
         if (key := (meter["id"], device, meter["medium"])) not in self._meters:
             if not (self._wanted(device) or self._wanted(meter["id"])):
                 return
@@ -116,7 +136,7 @@ class Tally:
             first=self.times.first,
             last=self.times.last,
             listened_s=round(self.listening.seconds, 3),
-            gaps=self.listening.gap_count,
+            gaps=len(self.listening.gaps),
             devices=len(self._devices),
             frames=sum(each.frames for each in self._channels.values()),
             copies=self._copies,
