@@ -100,9 +100,13 @@ class Expressions:
     def spelt(self, field, value):
         rng = self.rng
         if field.type == "bytes":
-            return rng.choice((":".join(re.findall("..", value)), ":" + value)) if value else '""'
+            return (
+                rng.choice((":".join(re.findall("..", value)) if value[2:] else "0x" + value, ":" + value))
+                if value
+                else '""'
+            )
         if field.type in ("text", "time"):
-            is_word = field.type == "text" and re.fullmatch(r"[A-Z][A-Z_]+|[0-9]+", value)
+            is_word = field.type == "text" and re.fullmatch(r"[A-Z][A-Z_]+", value)
             return value if is_word and rng.random() < 0.3 else quoted(value)
         if field.type == "boolean":
             return rng.choice(("1", "0", "True"))

@@ -129,5 +129,7 @@ def assert_same_words(capture, keys=None, dictionary=None):
     ):
         if not set(NOT_FROM_THE_L_FIELD) & set(dict(frame.problems)):
             words = f"{frame.message or frame.kind} {frame.summary()}".rstrip()
+            # tshark 4.4 doubles a backslash.
+            info, words = info.replace("\\", ""), words.replace("\\", "")
             assert stops or info == words or info.rpartition(" [")[0] == words, (info, words, frame.raw.hex())
             assert checks == assess(frame).words

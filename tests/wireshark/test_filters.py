@@ -1,6 +1,7 @@
 """One expression picks the same frames in wizesniff and in tshark."""
 
 import random
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,12 +17,29 @@ from tests.wireshark.vendor import DICTIONARY, described_frames
 from wizesniff.core.events import Radio, RawFrame
 from wizesniff.decoding.field_catalog import Field, wize_fields
 from wizesniff.pipeline.display_filter import compile_filter
+from wizesniff.wireshark import tshark
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")
 
+_BYTES = "|".join(each.name for each in wize_fields().values() if each.type == "bytes")
+CHANGED_SINCE_4_0 = re.compile(
+    "|".join(
+        (
+            "not in",
+            r"count\(|receiver\[",
+            r"(\]|value) \S+ [0-9]+$",
+            rf"({_BYTES}|\]) ([<>]|lt|ge|in )",
+            'c_field .*DATA|"Kenc"|"APP-GAS"|"manufacturer specific"',
+        )
+    )
+)
+"""The table in docs/filters.md."""
+
 
 def assert_same_picks(capture, frames, expressions, **preferences):
-    """Returns how many of the expressions tell some frames from others."""
+    """Returns the share of the expressions that tell some frames from others."""
+    if tshark.find().version >= (4, 2):
+        expressions = [each for each in expressions if not CHANGED_SINCE_4_0.search(each)]
     listed = capture.with_name("filters.txt")
     listed.write_text("".join(each + "\n" for each in expressions), "utf-8")
     script = ("-X", f"lua_script:{Path(__file__).with_name('picks.lua')}", "-X", f"lua_script1:{listed}")
@@ -34,7 +52,7 @@ def assert_same_picks(capture, frames, expressions, **preferences):
         if ours != set(row.split()):
             differing[expression] = sorted(ours ^ set(row.split()))[-3:]
     assert not differing, "\n".join(f"{each}: {differing[each]}" for each in sorted(differing, key=len)[:20])
-    return telling
+    return telling / len(expressions)
 
 
 def heard_variously(rng, frames):
@@ -77,7 +95,7 @@ def test_random_filters(tmp_path, seed, show_keys):
     telling = assert_same_picks(
         capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys, dictionary=dictionary
     )
-    assert telling > len(expressions) / 2
+    assert telling > 0.5
 
 
 def test_filters_that_people_write(tmp_path):
@@ -110,4 +128,4 @@ def test_filters_that_people_write(tmp_path):
         "wize.problems",
     ]
     frames = list(wizesniff.read(capture, FRAMES_KEYS))
-    assert assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS) == len(expressions)
+    assert assert_same_picks(capture, frames, expressions, keyring=FRAMES_KEYS) == 1

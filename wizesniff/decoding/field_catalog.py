@@ -127,6 +127,11 @@ def value_names(field: AnyField) -> Mapping[int, str]:
     )
 
 
+def filter_name(described: str) -> str:
+    """A name in a dictionary may hold spaces and dots."""
+    return described.replace(" ", "_").replace(".", "_")
+
+
 def lookup(name: str) -> Field | None:
     """Takes the record's name, with or without `wize.` in front."""
     name = _ALIASES.get(name) or name.removeprefix("wize.")
@@ -269,8 +274,7 @@ def _walk(value: Any, path: Sequence[str]) -> Sequence[Any]:
         if type(value) is not dict:
             return ()
         if key not in value and "_" in key:
-            # A dictionary's name may hold spaces and dots. A filter's has _ for each.
-            value = {name.replace(" ", "_").replace(".", "_"): each for name, each in value.items()}
+            value = {filter_name(name): each for name, each in value.items()}
         value = value.get(key)
     return value if type(value) is list else (value,)
 

@@ -214,11 +214,16 @@ def test_a_pattern_cannot_hang(bench, monkeypatch):
         ('plaintext contains "1000"', "for hex, leave the quotes out"),
         ("app.parameters.value > 99", "use app.parameters.number"),
         ("llc.c_field == DATA", "only 68 is taken"),
+        ("app.fields.Id_no_ || wize.app.fields.volum > 1", "no such field; did you mean VOLUME?"),
     ],
 )
 def test_what_may_not_mean_what_it_seems_gets_a_warning(expression, words):
     warnings = []
-    compile_filter(f"plaintext contains 1000 || app.parameters.value == 99 || {expression}", warnings.append)
+    compile_filter(
+        f"plaintext contains 1000 || app.parameters.value == 99 || {expression}",
+        warnings.append,
+        ["Id no.", "VOLUME"],
+    )
     assert [words in each for each in warnings] == [True]
 
 

@@ -2,15 +2,16 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from difflib import get_close_matches
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from lark import Token
 
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.frame import Frame
-from wizesniff.decoding.field_catalog import Reader, lookup
+from wizesniff.decoding.field_catalog import Reader, filter_name, lookup
 from wizesniff.pipeline.display_filter import literals
 from wizesniff.pipeline.display_filter.operands import NUMBERS, STRINGS, Operand, named, operand
 from wizesniff.pipeline.display_filter.patterns import Patterns
@@ -29,7 +30,10 @@ _MIRRORED = {"<": operator.gt, "<=": operator.ge, ">": operator.lt, ">=": operat
 
 
 class Compiler:
-    def __init__(self, expression: str, warn: Callable[[str], None] | None) -> None:
+    def __init__(
+        self, expression: str, warn: Callable[[str], None] | None, described: Collection[str]
+    ) -> None:
+        self._described = [*map(filter_name, described)]
         self._expression, self._warn = expression, warn
         self._patterns = Patterns(expression)
 
@@ -37,9 +41,23 @@ class Compiler:
         if not self._expression.strip():
             return lambda frame: True
         try:
-            return self._test(parse(self._expression))
+            tree = parse(self._expression)
+            self._check_described(tree)
+            return self._test(tree)
         except Mistake as mistake:
             raise WizesniffError(placed(self._expression, mistake.place, mistake.reason)) from None
+
+    def _check_described(self, tree: Node) -> None:
+        """A name that the dictionary lacks is only a doubt, as a Python layer may give the field."""
+        for token in tree.scan_values(lambda each: bool(self._described) and each is not None):
+            match = re.fullmatch(r"(?:wize\.)?app\.(?:fields|units)\.(.+)", str(token))
+            if match and match[1] not in self._described:
+                by_lower = {each.lower(): each for each in self._described}
+                (nearest,) = get_close_matches(match[1].lower(), by_lower, 1, 0)
+                self._doubt(
+                    cast("Token", token),
+                    f"the dictionary has no such field; did you mean {by_lower[nearest]}?",
+                )
 
     def _test(self, node: Node) -> Test:
         parts: list[Any] = node.children
