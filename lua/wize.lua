@@ -1122,6 +1122,7 @@ return {
         { "app.parameters.name", "Name", "STRING" },
         { "app.parameters.value", "Value", "STRING" },
         { "app.fields", "Fields", "NONE" },
+        { "app.units", "Units", "NONE" },
         { "app.readings", "Reading", "NONE" },
         { "app.readings.quantity", "Quantity", "STRING" },
         { "app.readings.value", "Value", "DOUBLE" },
@@ -2938,6 +2939,7 @@ end
 
 local function add_fields(parent, items, source, size)
     local node = add(parent, F["app.fields"], range(source, 0, size))
+    fields.add_hidden(node, F["app.units"])
     for _, item in ipairs(items) do
         local field, place = item.field, range(source, item.start, item.stop)
         local own = declared[filter_name(field)]

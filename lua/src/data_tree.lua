@@ -37,6 +37,7 @@ end
 
 local function add_fields(parent, items, source, size)
     local node = add(parent, F["app.fields"], range(source, 0, size))
+    fields.add_hidden(node, F["app.units"])
     for _, item in ipairs(items) do
         local field, place = item.field, range(source, item.start, item.stop)
         local own = declared[filter_name(field)]

@@ -40,7 +40,7 @@ def test_each_format(frames):
 
 
 def test_a_whole_object_is_as_in_the_record(frames):
-    names = ["time", "radio", "checks", "llc", "pres", "app", "plaintext", "raw"]
+    names = ["time", "radio", "checks", "llc", "pres", "app", "plaintext", "raw", "problems"]
     records = [frame.to_dict() for frame in frames]
     assert list(map(json.loads, printed(frames, names, "json"))) == [
         {name: each[name] for name in names} for each in records

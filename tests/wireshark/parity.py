@@ -18,7 +18,16 @@ WIRESHARK_ONLY = (
         "radio.time_absent",
         "radio.crc_absent",
     ),
-    *("number", "time", "problems", "app.parameters.number", "app.readings", "app.fields", "meter"),
+    *(
+        "number",
+        "time",
+        "problems",
+        "app.parameters.number",
+        "app.readings",
+        "app.fields",
+        "app.units",
+        "meter",
+    ),
     *("request_in", "response_in", "delay_s"),
 )
 NOT_FROM_THE_L_FIELD = ("leading_bytes", "length_missing")

@@ -67,6 +67,7 @@ DERIVED = (
     Field("app.parameters.name", "text", "Name", repeats=True),
     Field("app.parameters.value", "text", "Value", repeats=True),
     Field("app.fields", "object", "Fields"),
+    Field("app.units", "object", "Units"),
     Field("app.readings", "object", "Reading", repeats=True),
     Field("app.readings.quantity", "text", "Quantity", repeats=True),
     Field("app.readings.value", "real", "Value", repeats=True),

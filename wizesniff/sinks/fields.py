@@ -46,7 +46,7 @@ class FieldsSink(Sink):
 def _value(values: Sequence[Any], repeats: bool) -> Any:
     """A null among other values keeps its place, so that two fields of one list stay in step."""
     if values.count(None) == len(values):
-        return None
+        return [] if values == [] and repeats else None
     return values if repeats or len(values) > 1 else values[0]
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from lark import Token
 
@@ -54,10 +54,7 @@ class Compiler:
             if match and match[1] not in self._described:
                 by_lower = {each.lower(): each for each in self._described}
                 (nearest,) = get_close_matches(match[1].lower(), by_lower, 1, 0)
-                self._doubt(
-                    cast("Token", token),
-                    f"the dictionary has no such field; did you mean {by_lower[nearest]}?",
-                )
+                self._doubt(token, f"the dictionary has no such field; did you mean {by_lower[nearest]}?")
 
     def _test(self, node: Node) -> Test:
         parts: list[Any] = node.children
