@@ -4,20 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from dissectors.wize.commands import KEY_COMMANDS
-from dissectors.wize.crc import (
-    CRC_SIZE,
-    FIRST_BLOCK,
-    ends_in_crc,
-    has_two_blocks,
-    is_format_a,
-)
+from dissectors.wize.crc import CRC_SIZE, FIRST_BLOCK, ends_in_crc, has_two_blocks, is_format_a
 from dissectors.wize.exposure import is_stray_key_command
-from dissectors.wize.llc import (
-    DOWNLOAD_LENGTH,
-    HEADER_SIZE,
-    MAX_EXCHANGE_LENGTH,
-    is_download,
-)
+from dissectors.wize.llc import DOWNLOAD_LENGTH, HEADER_SIZE, MAX_EXCHANGE_LENGTH, is_download
 from dissectors.wize.message import FLOWS
 from dissectors.wize.parameters import PARAMETERS, Dictionary
 from dissectors.wize.pres import CI_EARLY, IN_CLEAR, PresExchange

@@ -1,13 +1,8 @@
 """Repairs, verifies and deciphers a download frame."""
 
-from dissectors.wize.crc import (
-    ends_in_crc,
-)
+from dissectors.wize.crc import ends_in_crc
 from dissectors.wize.data import DownloadBlock
-from dissectors.wize.llc import (
-    DOWNLOAD_LENGTH,
-    LLCDownload,
-)
+from dissectors.wize.llc import DOWNLOAD_LENGTH, LLCDownload
 from dissectors.wize.pres import PresDownload
 from dissectors.wize.reed_solomon import PARITY_SIZE
 from wizesniff.decoding.readers import reader

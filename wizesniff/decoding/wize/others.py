@@ -1,16 +1,9 @@
 """Frames that no Wize layout fits: other meters' telegrams, and malformed frames."""
 
 from dissectors.layer import Record
-from dissectors.wize.crc import (
-    CRC_SIZE,
-    ends_in_crc,
-    without_format_a_crcs,
-)
+from dissectors.wize.crc import CRC_SIZE, ends_in_crc, without_format_a_crcs
 from dissectors.wize.exposure import exposed_span
-from dissectors.wize.llc import (
-    HEADER_SIZE,
-    LLCFormatA,
-)
+from dissectors.wize.llc import HEADER_SIZE, LLCFormatA
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import CI_WIZE
 from wizesniff.decoding.mbus.telegram import has_plausible_header, read_wired, read_wireless

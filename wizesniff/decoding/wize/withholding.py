@@ -3,13 +3,9 @@
 import re
 
 from dissectors.wize.commands import KEY_COMMANDS
-from dissectors.wize.crc import (
-    ends_in_crc,
-)
+from dissectors.wize.crc import ends_in_crc
 from dissectors.wize.exposure import KEY_MESSAGE_SIZES, exposed_span
-from dissectors.wize.llc import (
-    HEADER_SIZE,
-)
+from dissectors.wize.llc import HEADER_SIZE
 from dissectors.wize.pres import IN_CLEAR, PresExchangeV0
 from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.decoding.wize.problems import problem
