@@ -172,12 +172,11 @@ def test_a_dictionarys_key_shows_nowhere(tmp_path, ring):
         "".join(f"2026-03-02T13:00:{5 * at:02}Z {frame.hex()}\n" for at, frame in enumerate(frames))
     )
     given = (log, "--keys", ring, "--dictionary", described)
-    pages = [tmp_path / f"{name}.html" for name in ("check",)]
+    pages = [tmp_path / f"{name}.html" for name in ("stats", "check")]
     commands = [
         ("read", *given, "-V"),
         ("read", *given, "--format", "csv"),
         ("read", *given, "-e", "app.fields.K", "-e", "app.parameters.value", "-e", "raw", "-e", "plaintext"),
-        ("stats", *given, "--format", "json"),
         *((page.stem, *given, "--format", "json", "--html", page) for page in pages),
     ]
     outputs = [output_of(WIZESNIFF, *command) for command in commands]
