@@ -60,7 +60,7 @@ def read(
     """
     settings, notes = arguments.source_settings(source_options), Notes()
     sources = [Source(name, settings) for name in arguments.names(path)]
-    passes = _compiled(filter, count, notes)
+    passes = _compiled(filter, dictionary, count, notes)
 
     def items() -> Items:
         decoding = arguments.decoding_settings(keys, crc, show_keys, dictionary)
@@ -89,7 +89,7 @@ def live(
     """
     settings, notes = arguments.source_settings(source_options), Notes()
     sources = [Source.parse(name, settings) for name in arguments.names(source)]
-    passes = _compiled(filter, count, notes)
+    passes = _compiled(filter, dictionary, count, notes)
     arguments.check_positive("duration", duration)
     decoding = arguments.decoding_settings(keys, crc, show_keys, dictionary)
     decoder = decoding.decoder()
@@ -116,6 +116,11 @@ def write(path: FilePath, frames: Iterable[Frame], *, overwrite: bool = False) -
     return capture.frames
 
 
-def _compiled(expression: str | None, count: int | None, notes: Notes) -> Passes | None:
+def _compiled(
+    expression: str | None, dictionary: Paths | None, count: int | None, notes: Notes
+) -> Passes | None:
     arguments.check_positive("count", count)
-    return Selection(expression=expression).compiled(lambda text: notes.report(Notice(text, warning=True)))
+    dictionaries = [*map(Path, arguments.names(dictionary))] if expression else []
+    return Selection(expression=expression).compiled(
+        lambda text: notes.report(Notice(text, warning=True)), dictionaries
+    )

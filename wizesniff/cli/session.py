@@ -53,7 +53,9 @@ def show(
     """Shows frames until the sources end, a limit is reached, or the user interrupts."""
     reporter = Reporter()
     selection = Selection(args.device or (), args.message or (), args.filter)
-    passes = selection.compiled(lambda text: reporter.report(Notice(text, warning=True)))
+    passes = selection.compiled(
+        lambda text: reporter.report(Notice(text, warning=True)), decoding.dictionaries
+    )
     decoder, printers = decoding.decoder(), printer_for(args)
     inputs = [*options.input_paths(args), *(source.name for source in sources)]
     if threading.current_thread() is threading.main_thread():

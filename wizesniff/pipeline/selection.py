@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from dissectors.wize.application import MESSAGES
 from dissectors.wize.commands import COMMANDS
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.frame import Frame
+from wizesniff.decoding.vendors.dictionary import load_dictionary
 from wizesniff.security.keyrows import parse_device
 
 Passes = Callable[[Frame], bool]
@@ -47,7 +49,9 @@ class Selection:
     expression: str | None = None
     """A display filter."""
 
-    def compiled(self, warn: Callable[[str], None] | None = None) -> Passes | None:
+    def compiled(
+        self, warn: Callable[[str], None] | None = None, dictionaries: Sequence[Path] = ()
+    ) -> Passes | None:
         """None passes all."""
         tests = [message_filter(self.messages)] if self.messages else []
         if self.devices:
@@ -58,7 +62,10 @@ class Selection:
         if self.expression and not self.expression.isspace():
             from wizesniff.pipeline.display_filter import compile_filter
 
-            tests.append(compile_filter(self.expression, warn))
+            layouts = load_dictionary(dictionaries).layouts.values()
+            tests.append(
+                compile_filter(self.expression, warn, [field.name for each in layouts for field in each])
+            )
         if len(tests) > 1:
             return lambda frame: all(test(frame) for test in tests)
         return tests[0] if tests else None
