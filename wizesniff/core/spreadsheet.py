@@ -73,6 +73,11 @@ def read_table(
         ) from None
 
 
+def column_names(text: str, required: Sequence[str]) -> list[str]:
+    found = _find_header(io.StringIO(text, newline=None), required)
+    return found[2] if found else []
+
+
 def read_text(path: str | PathLike[str], what: str) -> str:
     try:
         with Path(path).open("rb") as file:

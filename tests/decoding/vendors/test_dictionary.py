@@ -220,3 +220,10 @@ def test_any_bytes_load_or_are_refused(tmp_path_factory, text, at, junk):
         assert wizesniff.decode(sealed(bytes(30), app_id=0xFE, key_index=0), dictionary=path).tree()
     except WizesniffError as error:
         assert "\n" not in str(error)
+
+
+def test_a_dictionary_of_the_first_format_may_have_notes_under_scale(tmp_path):
+    path = tmp_path / "old.csv"
+    path.write_text("id,name,size,type,scale\n0xA1,LEVEL,1,uint,low to high\n0xA2,VOLTS,1,uint,0.5\n")
+    dictionary = load_dictionary(path)
+    assert [getattr(dictionary[id].field, "scale", 1) for id in (0xA1, 0xA2)] == [1, 0.5]

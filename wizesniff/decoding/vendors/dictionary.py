@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dissectors.fields import RecordField
 from dissectors.wize.parameters import PARAMETERS, Definition, Dictionary
 from wizesniff.core.errors import WizesniffError
-from wizesniff.core.spreadsheet import read_table, read_text
+from wizesniff.core.spreadsheet import column_names, read_table, read_text
 from wizesniff.decoding.vendors.entries import Entry
 
 FilePath = str | PathLike[str]
@@ -88,8 +88,14 @@ def _read(path: FilePath) -> _Contents:
 
 def _csv_entries(path: FilePath, text: str) -> Iterator[tuple[str, Entry]]:
     rows = read_table(path, "dictionary", _REQUIRED, _OPTIONAL, text=text, example=",".join(Entry._fields))
+    is_first_format = "app" not in column_names(text, _REQUIRED)
     for line, cells in rows:
         entry = Entry(**dict(zip(_REQUIRED + _OPTIONAL, cells, strict=True)))
+        try:
+            entry.factor()
+        except WizesniffError:
+            # That format passed over every further column, whatever it held.
+            entry = entry._replace(scale="") if is_first_format else entry
         # Neither a note in the scale's column nor an app alone defines anything.
         if any(entry._replace(app="", scale="")):
             yield f"line {line}", entry

@@ -89,6 +89,14 @@ class Entry(NamedTuple):
             )
         return field
 
+    def factor(self) -> Fraction:
+        text = self.scale.replace(",", ".") or "1"
+        if re.fullmatch("-?[1-9][0-9]{0,2},[0-9]{3}", self.scale):
+            raise WizesniffError("the scale's comma could mark thousands or decimals; use a point, or none")
+        if not _SCALE.fullmatch(text) or not (scale := Fraction(text)):
+            raise WizesniffError("the scale must be a number other than 0, such as 0.001 or 1/256")
+        return scale
+
     def _size(self) -> int:
         match = re.fullmatch(r"([0-9]{1,3})(?:[.,]0+)?", self.size)
         if match is None or not 1 <= int(match[1]) <= MAX_VALUE_SIZE:
@@ -98,11 +106,7 @@ class Entry(NamedTuple):
     def _number(self, meaning: str, size: int, coding: dict[str, Any]) -> RecordField:
         if size > MAX_INTEGER_SIZE:
             raise WizesniffError(f"an integer has 1 to {MAX_INTEGER_SIZE} bytes; use the type bytes")
-        text, unit = self.scale.replace(",", ".") or "1", printable(self.unit)
-        if re.fullmatch("-?[1-9][0-9]{0,2},[0-9]{3}", self.scale):
-            raise WizesniffError("the scale's comma could mark thousands or decimals; use a point, or none")
-        if not _SCALE.fullmatch(text) or not (scale := Fraction(text)):
-            raise WizesniffError("the scale must be a number other than 0, such as 0.001 or 1/256")
+        scale, unit = self.factor(), printable(self.unit)
         if scale == 1 and coding.keys() <= {"signed"}:
             return IntField(self.name, meaning, size, unit=unit, **coding)
         return NumberField(self.name, meaning, size, scale=scale, unit=unit, **coding)
