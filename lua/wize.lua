@@ -72,10 +72,17 @@ local names = {
     },
     { [48] = "on", [49] = "off" },
     { [65] = "fault", [66] = "no fault" },
+    { [16777214] = "underflow", [16777215] = "overflow" },
+    { [65534] = "underflow", [65535] = "overflow" },
+    { [4294967294] = "underflow", [4294967295] = "overflow" },
+    { [254] = "underflow", [255] = "overflow" },
+    { [4294967294] = "not measured", [4294967295] = "overflow" },
     {
         [0] = "1 kWh", [1] = "0.1 kWh", [2] = "0.01 kWh", [3] = "0.001 kWh", [4] = "0.0001 kWh", [10] = "10 kWh",
         [11] = "100 kWh", [12] = "1000 kWh", [13] = "10000 kWh",
     },
+    { [254] = "underflow", [255] = "not set" },
+    { [-2147483648] = "underflow", [2147483646] = "no data", [2147483647] = "overflow" },
 }
 
 return {
@@ -2420,7 +2427,10 @@ return {
         },
         ABOUT_DESTINATION = { [96] = true, [97] = true, [98] = true, [99] = true, [110] = true, [122] = true },
         CLASSES = { [3824] = "node profile", [648] = "smart meter", [1535] = "controller" },
-        ANY_CLASS = "*",
+        COUNT_CODES = { [4294967294] = "not measured", [4294967295] = "overflow" },
+        CURRENT_CODES = { [-32768] = "underflow", [32766] = "no data", [32767] = "overflow" },
+        DAY_CODES = { [65534] = "underflow", [65535] = "overflow", [255] = "not set" },
+        NOT_MEASURED = "not measured", ANY_CLASS = "*",
         PROPERTIES = {
             ["*"] = {
                 [128] = {
@@ -2442,17 +2452,23 @@ return {
                 [139] = { name = "factory_code", label = "Factory code", kind = "bytes", type = "BYTES" },
                 [140] = { name = "product_code", label = "Product code", kind = "ascii", type = "STRING" },
                 [141] = { name = "serial_number", label = "Serial number", kind = "ascii", type = "STRING" },
-                [142] = { name = "production_date", label = "Production date", kind = "bytes", type = "BYTES" },
-                [151] = { name = "clock_time", label = "Current time", kind = "bytes", type = "BYTES" },
-                [152] = { name = "clock_date", label = "Current date", kind = "bytes", type = "BYTES" },
+                [142] = { name = "production_date", label = "Production date", kind = "moment", size = 4, type = "STRING" },
+                [151] = { name = "clock_time", label = "Current time", kind = "moment", size = 2, type = "STRING" },
+                [152] = { name = "clock_date", label = "Current date", kind = "moment", size = 4, type = "STRING" },
                 [157] = { name = "announce_map", label = "Properties announced", kind = "property_map", type = "STRING" },
                 [158] = { name = "set_map", label = "Properties that can be set", kind = "property_map", type = "STRING" },
                 [159] = { name = "get_map", label = "Properties that can be read", kind = "property_map", type = "STRING" },
             },
             [3824] = {
                 [191] = { name = "unique_id", label = "Unique identifier", kind = "int", size = 2, type = "UINT16", hex = true },
-                [211] = { name = "instance_count", label = "Number of instances", kind = "int", size = 3, type = "UINT24" },
-                [212] = { name = "class_count", label = "Number of classes", kind = "int", size = 2, type = "UINT16" },
+                [211] = {
+                    name = "instance_count", label = "Number of instances", kind = "coded_number", size = 3,
+                    type = "STRING", names = names[14],
+                },
+                [212] = {
+                    name = "class_count", label = "Number of classes", kind = "coded_number", size = 2,
+                    type = "STRING", names = names[15],
+                },
                 [213] = {
                     name = "instance_list_notice", label = "Instance list notice", kind = "instance_list",
                     type = "STRING",
@@ -2463,31 +2479,40 @@ return {
             [648] = {
                 [192] = { name = "route_b_id", label = "Route-B identification number", kind = "bytes", type = "BYTES" },
                 [211] = {
-                    name = "coefficient", label = "Coefficient of energy counts", kind = "int", size = 4,
-                    type = "UINT32",
+                    name = "coefficient", label = "Coefficient of energy counts", kind = "coded_number", size = 4,
+                    type = "STRING", names = names[16],
                 },
-                [215] = { name = "energy_digits", label = "Digits of energy counts", kind = "int", size = 1, type = "UINT8" },
-                [224] = { name = "energy_forward", label = "Energy count, forward", kind = "int", size = 4, type = "UINT32" },
+                [215] = {
+                    name = "energy_digits", label = "Digits of energy counts", kind = "coded_number", size = 1,
+                    type = "STRING", names = names[17],
+                },
+                [224] = {
+                    name = "energy_forward", label = "Energy count, forward", kind = "coded_number", size = 4,
+                    type = "STRING", names = names[18],
+                },
                 [225] = {
                     name = "energy_unit", label = "Unit of energy counts", kind = "int", size = 1, type = "UINT8",
-                    names = names[14],
+                    names = names[19],
                 },
                 [226] = {
-                    name = "history_forward", label = "Half-hourly energy counts, forward", kind = "bytes",
-                    type = "BYTES",
+                    name = "history_forward", label = "Half-hourly energy counts, forward", kind = "day_history",
+                    size = 194, type = "STRING",
                 },
-                [227] = { name = "energy_reverse", label = "Energy count, reverse", kind = "int", size = 4, type = "UINT32" },
+                [227] = {
+                    name = "energy_reverse", label = "Energy count, reverse", kind = "coded_number", size = 4,
+                    type = "STRING", names = names[18],
+                },
                 [228] = {
-                    name = "history_reverse", label = "Half-hourly energy counts, reverse", kind = "bytes",
-                    type = "BYTES",
+                    name = "history_reverse", label = "Half-hourly energy counts, reverse", kind = "day_history",
+                    size = 194, type = "STRING",
                 },
                 [229] = {
-                    name = "history_day", label = "Day of the history, counted back from today", kind = "int",
-                    size = 1, type = "UINT8",
+                    name = "history_day", label = "Day of the history, counted back from today",
+                    kind = "coded_number", size = 1, type = "STRING", names = names[20],
                 },
                 [231] = {
-                    name = "power_w", label = "Instantaneous power", kind = "int", size = 4, type = "INT32",
-                    signed = true, unit = "W",
+                    name = "power_w", label = "Instantaneous power", kind = "coded_number", size = 4,
+                    type = "STRING", signed = true, unit = "W", names = names[21],
                 },
                 [232] = { name = "currents", label = "Instantaneous currents", kind = "currents", size = 4, type = "STRING" },
                 [234] = {
@@ -2499,10 +2524,13 @@ return {
                     kind = "timed_count", size = 11, type = "STRING",
                 },
                 [236] = {
-                    name = "history_both", label = "Half-hourly energy counts, both ways", kind = "bytes",
-                    type = "BYTES",
+                    name = "history_both", label = "Half-hourly energy counts, both ways", kind = "two_way_history",
+                    type = "STRING",
                 },
-                [237] = { name = "history_both_start", label = "Start of the two-way history", kind = "bytes", type = "BYTES" },
+                [237] = {
+                    name = "history_both_start", label = "Start of the two-way history", kind = "history_start",
+                    size = 7, type = "STRING",
+                },
             },
         },
         PROBLEMS = {
@@ -3401,7 +3429,7 @@ return rows
 end
 
 function modules.echonet()
--- ECHONET Lite over UDP, by the rules of wizesniff/g3/datagrams.py.
+-- ECHONET Lite over UDP, by the rules of wizesniff/decoding/g3/datagrams.py.
 local ECHONET = require("tables").ECHONET
 local bytes = require("bytes")
 local fields = require("fields")
@@ -3427,6 +3455,7 @@ for _, layer in ipairs(LAYERS) do
             name = registry:field(field.filter .. ".name", "Name", "STRING"),
             text = registry:field(field.filter .. ".text", "Value", "STRING"),
             value = registry:field(field.filter .. ".value", "Number", "DOUBLE"),
+            entry = registry:field(field.filter .. ".entry", "Entry", "STRING"),
         }
     end
 end
@@ -3468,7 +3497,7 @@ local function explain(item, owner, data)
     local class = ECHONET.PROPERTIES[tonumber(owner:sub(1, 4), 16)] or {}
     local field = class[item.epc] or ECHONET.PROPERTIES[ECHONET.ANY_CLASS][item.epc]
     if field and item.pdc > 0 and (field.size or item.pdc) == item.pdc then
-        item.value = field.read(field, data, item.at.edt[1], item.pdc)
+        item.value, item.rows = field.read(field, data, item.at.edt[1], item.pdc)
         item.text = item.value and (item.value == item.edt and item.edt or field.words(field, item.value))
     end
     local shown = item.text ~= "" and item.text ~= item.edt and item.text
@@ -3494,6 +3523,9 @@ local function add_record(tree, layer, record, source)
             fields.add_generated(node, EXPLAINED[field.name].name, item.name)
             fields.add_generated(node, EXPLAINED[field.name].text, item.text)
             fields.add_generated(node, EXPLAINED[field.name].value, type(item.value) == "number" and item.value or nil)
+            for _, row in ipairs(type(item.rows) == "table" and item.rows or {}) do
+                fields.add_generated(node, EXPLAINED[field.name].entry, row)
+            end
         end
     end
 end
@@ -3573,17 +3605,20 @@ end
 end
 
 function modules.echonet_kinds()
--- The kinds of dissectors/g3/objects.py. Those with parts are read straight to words; nil when the bytes do not fit.
-local tables = require("tables")
+-- The kinds of dissectors/g3/objects.py and values.py.
+-- All but numbers are read straight to words, and a history to rows as well; nil when the bytes do not fit.
+local ECHONET = require("tables").ECHONET
 local bytes = require("bytes")
 local kinds = require("kinds")
 
 local format, integer = string.format, bytes.integer
 
-local OBJECT_SIZE, LONGEST_PLAIN_MAP, BITMAP_SIZE, NO_CURRENT = 3, 15, 16, 0x7FFE
+local OBJECT_SIZE, LONGEST_PLAIN_MAP, BITMAP_SIZE = 3, 15, 16
+local MOMENT_RANGES = { { 1, 9999 }, { 1, 12 }, { 1, 31 }, { 0, 23 }, { 0, 59 }, { 0, 59 } }
+local MOMENT_FORMATS = { "%04d", "-%02d", "-%02d", "T%02d", ":%02d", ":%02d" }
 
 local function object_words(_, code)
-    local name = tables.ECHONET.CLASSES[tonumber(code:sub(1, 4), 16)]
+    local name = ECHONET.CLASSES[tonumber(code:sub(1, 4), 16)]
     return name and code .. " (" .. name .. ")" or code
 end
 
@@ -3617,18 +3652,83 @@ kinds.define("property_map", function(_, data, start, size)
     return listed(codes)
 end)
 
+-- A special code is read to its words, so that no filter takes it for a reading.
+kinds.define("coded_number", function(field, data, start, size)
+    local number = integer(data, start, size, field.signed)
+    return field.names[number] or number
+end, function(field, value)
+    return type(value) == "number" and kinds.int.words(field, value) or value
+end)
+
 kinds.define("currents", function(_, data, start)
     local phases = {}
     for index, phase in ipairs({ "R", "T" }) do
         local tenths = integer(data, start + 2 * index - 2, 2, true)
-        phases[#phases + 1] = tenths ~= NO_CURRENT and format("%s %.1f A", phase, tenths / 10) or nil
+        phases[index] = phase .. " " .. (ECHONET.CURRENT_CODES[tenths] or format("%.1f A", tenths / 10))
     end
     return table.concat(phases, " ")
 end)
 
+-- Two bytes are the hour and minute. More start with the year, in two bytes.
+local function moment(_, data, start, size)
+    local wire, words = data:sub(start + 1, start + size), ""
+    local skipped = size == 2 and 3 or 0
+    for index, part in ipairs(size == 2 and { wire:byte(1, 2) } or { integer(wire, 0, 2), wire:byte(3, size) }) do
+        local range = MOMENT_RANGES[skipped + index]
+        if part < range[1] or part > range[2] then
+            local is_blank = wire == ("\0"):rep(size) or wire == ("\255"):rep(size)
+            return is_blank and "a time that is not set" or "no valid time"
+        end
+        words = words .. format(MOMENT_FORMATS[skipped + index], part)
+    end
+    return (words:gsub("^T", ""))
+end
+
+local function number_words(data, start, size, codes)
+    local number = integer(data, start, size)
+    return codes[number] or format("%d", number)
+end
+
+-- Every `step` bytes there is a count. Returns each in words, and all in brief.
+local function counts(data, start, stop, step)
+    local all, measured = {}, {}
+    for at = start, stop - 1, step do
+        all[#all + 1] = number_words(data, at, 4, ECHONET.COUNT_CODES)
+        measured[#measured + 1] = all[#all]:match("^%d+$")
+    end
+    local missing = #all > #measured and format(", %d %s", #all - #measured, ECHONET.NOT_MEASURED) or ""
+    return all, measured[1] and measured[1] .. " to " .. measured[#measured] .. missing or ECHONET.NOT_MEASURED
+end
+
+local function history_start(_, data, start)
+    return format("%d x 30 min at %s", data:byte(start + 7), moment(nil, data, start, 6))
+end
+
+kinds.define("moment", moment)
+kinds.define("history_start", history_start)
+
 kinds.define("timed_count", function(_, data, start)
-    local count, year = integer(data, start + 7, 4), integer(data, start, 2)
-    return format("%d at %04d-%02d-%02dT%02d:%02d:%02d", count, year, data:byte(start + 3, start + 7))
+    return number_words(data, start + 7, 4, ECHONET.COUNT_CODES) .. " at " .. moment(nil, data, start, 7)
+end)
+
+kinds.define("day_history", function(_, data, start, size)
+    local rows, brief = counts(data, start + 2, start + size, 4)
+    for slot, words in ipairs(rows) do
+        rows[slot] = format("%02d:%02d %s", math.floor((slot - 1) / 2), (slot - 1) % 2 * 30, words)
+    end
+    return format("day %s: %s", number_words(data, start, 2, ECHONET.DAY_CODES), brief), rows
+end)
+
+kinds.define("two_way_history", function(_, data, start, size)
+    if size < 7 or size ~= 7 + 8 * data:byte(start + 7) then
+        return nil
+    end
+    local rows, forward = counts(data, start + 7, start + size, 8)
+    local others, reverse = counts(data, start + 11, start + size, 8)
+    for slot, words in ipairs(rows) do
+        rows[slot] = format("forward %s, reverse %s", words, others[slot])
+    end
+    return format("%s: forward %s; reverse %s", history_start(nil, data, start), forward, reverse), rows
 end)
 end
 

@@ -6,7 +6,8 @@ from scapy.packet import Packet
 
 from dissectors.fields import BytesField, IntField
 from dissectors.g3.fields import CountedBytesField, CountedListField, CountField
-from dissectors.g3.objects import ObjectField, definition, value_of
+from dissectors.g3.objects import ObjectField, definition
+from dissectors.g3.values import Reading, read_value
 from dissectors.layer import Item, Layer, Record
 
 EHD1 = 0x10
@@ -104,12 +105,9 @@ class Echonet(Layer):
     @classmethod
     def explain(cls, record: Record) -> None:
         """Adds `name`, `value` and `text` to each property; they are None where it is not known."""
-        owner = record.get("deoj" if record.get("esv") in ABOUT_DESTINATION else "seoj", "")
         for item in properties_of(record):
-            field = definition(owner, item["epc"])
-            value = value_of(field, bytes.fromhex(item["edt"])) if field else None
-            text = field.text(value) if field and value is not None else None
-            item.update(name=field.name if field else None, value=value, text=text)
+            name, reading = read_property(record, item)
+            item.update(name=name, value=reading and reading.value, text=reading and reading.text)
 
     def hashret(self) -> bytes:
         return int(self.tid).to_bytes(2)
@@ -158,6 +156,12 @@ LAYERS = (Echonet, EchonetSetGet, EchonetFreeForm)
 def layer_for(esv: int | None) -> type[Echonet]:
     """Format 2 has no service."""
     return EchonetFreeForm if esv is None else EchonetSetGet if esv in TWO_LISTS else Echonet
+
+
+def read_property(record: Record, item: Record) -> tuple[str | None, Reading | None]:
+    """Its name, and what its data says."""
+    field = definition(record["deoj" if record["esv"] in ABOUT_DESTINATION else "seoj"], item["epc"])
+    return (field.name, read_value(field, bytes.fromhex(item["edt"]))) if field else (None, None)
 
 
 def properties_of(record: Record) -> list[Record]:

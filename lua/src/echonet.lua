@@ -1,4 +1,4 @@
--- ECHONET Lite over UDP, by the rules of wizesniff/g3/datagrams.py.
+-- ECHONET Lite over UDP, by the rules of wizesniff/decoding/g3/datagrams.py.
 local ECHONET = require("tables").ECHONET
 local bytes = require("bytes")
 local fields = require("fields")
@@ -24,6 +24,7 @@ for _, layer in ipairs(LAYERS) do
             name = registry:field(field.filter .. ".name", "Name", "STRING"),
             text = registry:field(field.filter .. ".text", "Value", "STRING"),
             value = registry:field(field.filter .. ".value", "Number", "DOUBLE"),
+            entry = registry:field(field.filter .. ".entry", "Entry", "STRING"),
         }
     end
 end
@@ -65,7 +66,7 @@ local function explain(item, owner, data)
     local class = ECHONET.PROPERTIES[tonumber(owner:sub(1, 4), 16)] or {}
     local field = class[item.epc] or ECHONET.PROPERTIES[ECHONET.ANY_CLASS][item.epc]
     if field and item.pdc > 0 and (field.size or item.pdc) == item.pdc then
-        item.value = field.read(field, data, item.at.edt[1], item.pdc)
+        item.value, item.rows = field.read(field, data, item.at.edt[1], item.pdc)
         item.text = item.value and (item.value == item.edt and item.edt or field.words(field, item.value))
     end
     local shown = item.text ~= "" and item.text ~= item.edt and item.text
@@ -91,6 +92,9 @@ local function add_record(tree, layer, record, source)
             fields.add_generated(node, EXPLAINED[field.name].name, item.name)
             fields.add_generated(node, EXPLAINED[field.name].text, item.text)
             fields.add_generated(node, EXPLAINED[field.name].value, type(item.value) == "number" and item.value or nil)
+            for _, row in ipairs(type(item.rows) == "table" and item.rows or {}) do
+                fields.add_generated(node, EXPLAINED[field.name].entry, row)
+            end
         end
     end
 end

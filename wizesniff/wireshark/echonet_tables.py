@@ -1,6 +1,6 @@
 """All that the Lua runtime takes from the ECHONET Lite layers."""
 
-from dissectors.g3 import echonet, objects
+from dissectors.g3 import echonet, objects, values
 from wizesniff.decoding.g3.ip import ECHONET_PORT
 from wizesniff.decoding.g3.problems import TEXTS
 from wizesniff.wireshark.layouts import Layouts, Table, reconcile
@@ -25,6 +25,10 @@ def echonet_tables(layouts: Layouts) -> Table:
         "SERVICES": echonet.SERVICES,
         "ABOUT_DESTINATION": echonet.ABOUT_DESTINATION,
         "CLASSES": objects.CLASSES,
+        "COUNT_CODES": values.COUNT_CODES,
+        "CURRENT_CODES": values.CURRENT_CODES,
+        "DAY_CODES": values.DAY_CODES,
+        "NOT_MEASURED": values.NOT_MEASURED,
         "ANY_CLASS": _ANY_CLASS,
         "PROPERTIES": {
             owner: {epc: layouts.field(field) for epc, field in properties.items()}

@@ -120,5 +120,5 @@ def read_echonet(frame: G3Frame, data: bytes) -> None:
     elif rest:
         frame.report("trailing_bytes", count=len(rest), where="the last property")
     for item in properties_of(record):
-        if item["edt"] and item["name"] and item["value"] is None:
+        if item["edt"] and item["name"] and item["text"] is None:
             frame.report("property_size", size=len(item["edt"]) // 2, name=item["name"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from scapy.packet import Packet, Padding
 
 from dissectors.g3.carried import Carried, CarriedKey
-from dissectors.g3.echonet import Echonet, EchonetProperty, properties_of
+from dissectors.g3.echonet import Echonet, EchonetProperty, properties_of, read_property
 from dissectors.layer import Layer, Undecoded, Withheld
 from wizesniff.core.field_tree import layer_nodes
 from wizesniff.core.frame import Node
@@ -73,7 +73,9 @@ def _resolve(layer: Layer | ForScapy, holds_key: bool) -> Packet:
 
 def _name_properties(node: Node, layer: Echonet) -> None:
     """A property alone does not know whose it is, and so what its code means."""
-    rows = [row for row in node.children if row.name == "property"]
-    for row, item in zip(rows, properties_of(layer.record()), strict=True):
+    rows, record = [row for row in node.children if row.name == "property"], layer.record()
+    for row, item in zip(rows, properties_of(record), strict=True):
+        reading = read_property(record, item)[1]
+        row.children += [Node("entry", text) for text in (reading.rows if reading else ())]
         code = f"0x{item['epc']:02X} " if item["name"] else ""
         row.text = code + EchonetProperty.describe(item)
