@@ -137,7 +137,7 @@ def test_four_bytes_always_give_a_record():
         "Kmac: 000102030405060708090a0b0c0d0e0f",
         "49075001,12,-80,0102030405060708",
         f"# {HEX}",
-        f"RX {HEX[:-2]}00",
+        f"RX {HEX[:-6]}",
         '{"model": "Acurite-Tower", "data": "0011223344"}',
     ],
 )
@@ -146,7 +146,7 @@ def test_other_lines_are_skipped_and_counted(line):
 
 
 @pytest.mark.parametrize("line", ["12:00:01.123 -> {}", "Mar 02 pi radio[7]: got {} (ok)", "7;x;{};-80"])
-def test_on_a_line_of_unknown_form_the_crc_must_prove_the_frame(line):
+def test_on_a_line_of_unknown_form_the_crc_proves_the_frame(line):
     assert events_of(line.format(HEX)) == [RawFrame(FRAME)]
 
 

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dissectors.wize.crc import with_crc
+from tests.sources.logs.test_tools import TOOLS
 from tests.sources.samples import (
     BENCH_LINES,
     FRAME,
@@ -26,7 +27,6 @@ from tests.sources.samples import (
 )
 from tests.sources.test_captures import STORY, parsed, written
 from tests.sources.test_hex import C_ARRAY, ONE_LINE
-from tests.sources.test_logs import TOOLS
 from tests.support import BENCH, run
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.events import RawFrame
@@ -119,12 +119,21 @@ def test_lines_made_to_slow_patterns_down(tmp_path):
         "t1;1;1;",
         "\ufffd",
         "{1}",
+        "44 ",
+        "44:44 ",
+        "ff",
+        '"',
+        '"a,',
+        "},{",
+        "ERXUDP 0E1A ",
+        "rssi=",
+        f"{HEX} ",
     ]
     marks = " dBm -- ;0x telegram + ] = /"
     lines = [
         start + unit * (MAX_LINE // 4 // len(unit)) + marks
         for unit in units
-        for start in ("x", "{", "codes : ")
+        for start in ("x", "{", "codes : ", "time,hex\n")
     ]
     result = run("read", saved(tmp_path, "\n".join([*lines, HEX])), preexec_fn=cap_memory_and_time)
     assert result.returncode == 0 and "ITG-84530308" in result.stdout.splitlines()[-1]

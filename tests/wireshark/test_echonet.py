@@ -7,8 +7,9 @@ import pytest
 
 import wizesniff
 from dissectors.g3 import objects
-from dissectors.g3.echonet import SERVICES
-from tests.support import VECTORS
+from dissectors.g3.echonet import SERVICES, read_property
+from tests.decoding.g3.test_route_b import METER_VALUES, MODULE_LINE
+from tests.support import VECTORS, run
 from tests.wireshark.harness import altered, columns, run_tshark, write_pcap
 from tests.wireshark.parity import flattened, shown_fields
 
@@ -30,14 +31,18 @@ def in_udp(payload):
     return struct.pack(">BxH4xBB2x", 0x45, 20 + len(udp), 1, 17) + bytes([192, 0, 2, 1, 192, 0, 2, 2]) + udp
 
 
+def answer(owner, epc, edt):
+    return b"\x10\x81\0\1" + owner.to_bytes(2) + b"\1\5\xff\1\x72\1" + bytes([epc, len(edt)]) + edt
+
+
 def payloads():
     rng, seeds = random.Random(1), list(map(bytes.fromhex, SEEDS))
     yield from (seed[:size] for seed in seeds for size in range(1, len(seed) + 1))
     yield from (seeds[2][:10] + bytes([esv]) + seeds[2][11:] for esv in (*SERVICES, 0x01))
     for owner, properties in objects.CLASS_PROPERTIES.items():
         for epc, field in (objects.COMMON_PROPERTIES | properties).items():
-            edt = rng.randbytes(field.size or 20)
-            yield b"\x10\x81\0\1" + owner.to_bytes(2) + b"\1\5\xff\1\x72\1" + bytes([epc, len(edt)]) + edt
+            yield answer(owner, epc, rng.randbytes(field.size or 20))
+    yield from (answer(objects.SMART_METER, epc, bytes.fromhex(edt)) for epc, edt, *_ in METER_VALUES)
     yield from filter(None, (altered(rng, rng.choice(seeds)) for _ in range(150)))
 
 
@@ -50,6 +55,8 @@ def test_every_field_equals_the_record(tmp_path):
             record = frame.to_dict()
             section = record.get("echonet") or {}
             for item in section.get("properties", []) + section.get("get_properties", []):
+                reading = read_property(section, item)[1]
+                item["entry"] = list(reading.rows) if reading else []
                 # A value with parts is in `text`, and bytes are in `edt`.
                 item["value"] = item["value"] if isinstance(item["value"], int) else None
             expected = flattened(section | {"message": record["message"], "problems": record["problems"]})
@@ -59,6 +66,14 @@ def test_every_field_equals_the_record(tmp_path):
             assert shown == expected, payload.hex()
             if section:
                 assert info.partition(" [")[0].rstrip() == f"{frame.message} {frame.summary()}", payload.hex()
+
+
+def test_a_modules_line_goes_into_a_capture_with_its_addresses(tmp_path):
+    assert run("read", "-", "-w", tmp_path / "b.pcapng", input=MODULE_LINE).returncode == 0
+    rows = columns(
+        tmp_path / "b.pcapng", "exported_pdu.ipv6_src", "exported_pdu.dst_port", "echonet.properties.text"
+    )
+    assert rows == [("fe80::200:0:0:1", "3610", "500 W")]
 
 
 def test_it_is_reached_through_6lowpan():

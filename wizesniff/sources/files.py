@@ -3,16 +3,19 @@
 import codecs
 import io
 import stat
+from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
 from wizesniff.core.errors import WizesniffError, file_error
-from wizesniff.core.events import Event, Idle, Notice, RawFrame
+from wizesniff.core.events import Event, Idle, Notice, RawFrame, Skipped
 from wizesniff.core.spreadsheet import text_encoding
+from wizesniff.core.text import counted
 from wizesniff.sources import iq
 from wizesniff.sources.captures import PCAPNG_MAGIC, CaptureParser
+from wizesniff.sources.logs.vouching import is_echonet
 from wizesniff.sources.serial.recording import is_recording, read_recording
 from wizesniff.sources.settings import SourceSettings
 from wizesniff.sources.streams import GZIP_MAGIC, Gunzip, Pieces, PieceStream, pieces_of
@@ -70,7 +73,7 @@ def _read(name: str, settings: SourceSettings, live: bool) -> Iterator[Event]:
             elif errors_name_it := is_recording(head, settings):
                 yield from read_recording(io.BufferedReader(PieceStream(pieces)), shown_name, settings)
             elif head not in _EMPTY:
-                yield from _read_text(head, pieces, live)
+                yield from _read_text(head, pieces, settings, live)
     except OSError as error:
         raise file_error("read", shown_name, error) from None
     except WizesniffError as error:
@@ -90,20 +93,33 @@ def _head(pieces: Pieces) -> Generator[Event, None, bytes]:
     return head
 
 
-def _read_text(head: bytes, pieces: Pieces, live: bool) -> Iterator[Event]:
+def _read_text(head: bytes, pieces: Pieces, settings: SourceSettings, live: bool) -> Iterator[Event]:
     for magic, words in _UNREADABLE.items():
         if head.startswith(magic):
             raise WizesniffError(f"it is {words}")
-    parser = LineParser(_encoding(head), refuse_long_lines=not live)
-    for piece in pieces:
-        yield from parser.feed(piece)
+    parser = LineParser(
+        _encoding(head), refuse_long_lines=not live, protocol=settings.protocol, keys=settings.keys
+    )
+    causes: Counter[str] = Counter()
+    for piece in chain(pieces, [None]):
+        had_frames, events = parser.frames, parser.finish() if piece is None else parser.feed(piece)
+        if not had_frames:
+            causes.update(each.reason for each in events if isinstance(each, Skipped) and each.reason)
+            yield from _hints(events)
+        yield from events
         yield Idle()
-    yield from parser.finish()
     if not parser.frames:
+        found = "".join(f", only {counted(count, 'line')} {cause}" for cause, count in causes.most_common(1))
         raise WizesniffError(
-            "it holds no frame in any form that wizesniff knows; give a capture, a tool's log, or lines of hex "
-            "(the bytes of a serial port need --radio, IQ samples --sample-format)"
+            f"it holds no frame in any form that wizesniff knows{found}; give a capture, a tool's log, or lines "
+            "of hex (the bytes of a serial port need --radio, IQ samples --sample-format)"
         )
+
+
+def _hints(events: list[Event]) -> Iterator[Notice]:
+    first = next((each for each in events if isinstance(each, RawFrame)), None)
+    if first and first.protocol == "wize" and is_echonet(first.data):
+        yield Notice("the hex looks like ECHONET Lite; to read it so, give --as echonet", warning=True)
 
 
 def _encoding(head: bytes) -> str:

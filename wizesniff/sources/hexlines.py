@@ -7,7 +7,7 @@ from wizesniff.core.events import NO_RADIO, Radio, RawFrame
 from wizesniff.core.phy import modulation_named
 from wizesniff.core.times import format_time, parse_time
 from wizesniff.sources.hexspelling import parse_hex
-from wizesniff.sources.readings import channel_number, measure
+from wizesniff.sources.logs.numbers import channel_number, measure
 
 MIN_BYTES = 4
 
@@ -19,6 +19,8 @@ _TIME = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 _LABEL = re.compile(_GAP + r"""([a-z_]++)=(-?\d++,\d\d?(?=[\s;"])|[^\s,;"]*+)(?: ?dBm)?(?=[\s,;"])""", re.I)
+_CLOCK = re.compile(r"\[?\d\d:\d\d:\d\d\]?[ \t]")
+"""Its digits are no bytes."""
 _KNOWN_LABELS = {"ch", "mod", "rssi"}
 
 
@@ -38,12 +40,13 @@ def parse_line(line: str) -> RawFrame | None:
     return RawFrame(data, time, radio) if radio and len(data) >= MIN_BYTES else _parse_freely(line)
 
 
-def frame_with_labels(data: bytes, line: str) -> RawFrame:
-    """For a frame found on a line of another form: the time that it starts with, and the labels that follow."""
+def add_leading_labels(frames: list[RawFrame], line: str) -> None:
+    """For frames found on a line of another form: the time that it starts with, and labels like ours."""
     stamp = _TIME.match(line)
     first_label = re.search(r"\b(?:ch|mod|rssi)=", line, re.IGNORECASE)
     radio = _labels(line[first_label.start() :] + " ")[0] if first_label else NO_RADIO
-    return RawFrame(data, parse_time(stamp[1].upper()) if stamp else None, radio)
+    for frame in frames:
+        frame.time, frame.radio = parse_time(stamp[1].upper()) if stamp else None, radio
 
 
 def format_line(frame: RawFrame) -> str:
@@ -57,7 +60,7 @@ def format_line(frame: RawFrame) -> str:
 
 def _parse_freely(line: str) -> RawFrame | None:
     """Slower, for any spacing of the words and any spelling of the hex."""
-    if len(line) < 2 * MIN_BYTES:
+    if len(line) < 2 * MIN_BYTES or _CLOCK.match(line):
         return None
     line = line.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
     stamp = _TIME.match(line)

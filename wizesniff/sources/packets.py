@@ -64,6 +64,9 @@ class Packets:
     def _exported(self, packet: bytes, time: float | None) -> RawFrame | None:
         dissector, start = split_tags(packet)
         pdu = packet[start:]
+        if dissector == b"echonet":
+            # A packet must have a time, so one that had none was stored with 0.
+            return RawFrame(packet, time or None, protocol="echonet", link_type=LINKTYPE_EXPORTED_PDU)
         if dissector != b"wize" and dissector not in _BARE_DISSECTORS:
             self._unrelated += 1
             return None

@@ -1,6 +1,7 @@
 """Turns G3-PLC and ECHONET Lite frames into records. A bad frame is a result, never an exception."""
 
 from contextlib import suppress
+from ipaddress import IPv6Address
 from typing import NamedTuple
 
 from dissectors.g3 import mac
@@ -13,6 +14,7 @@ from wizesniff.decoding.g3.ciphers import MIC_SIZE, frame_nonce, open_frame
 from wizesniff.decoding.g3.datagrams import read_datagram, read_echonet
 from wizesniff.decoding.g3.exposure import mask_exposed_key
 from wizesniff.decoding.g3.frame import G3Frame, Unreadable, recorded
+from wizesniff.decoding.g3.ip import UDP
 from wizesniff.decoding.g3.joins import JoinReader
 from wizesniff.decoding.g3.mac_bounds import settle
 from wizesniff.decoding.g3.names import MAC_MESSAGES
@@ -44,7 +46,9 @@ class G3Decoder:
         with suppress(Unreadable):
             if heard.protocol == "g3":
                 self._read_frame(frame, heard.link_type)
-            elif heard.link_type is None:
+            elif heard.link_type in (None, links.EXPORTED):
+                if heard.link_type:
+                    _strip_tags(frame)
                 frame.plaintext = frame.raw
                 read_echonet(frame, frame.raw)
             else:
@@ -134,6 +138,22 @@ def _strip_tap(frame: G3Frame) -> int:
     frame.raw = frame.raw[tap.size :]
     frame.radio = frame.radio._replace(channel=tap.channel, rssi_dbm=tap.rssi_dbm)
     return tap.fcs_size
+
+
+def _strip_tags(frame: G3Frame) -> None:
+    """Moves what a module's line said of the datagram to the record."""
+    frame.raw, ends = links.read_exported(frame.raw)
+    frame.device, frame.target = (str(IPv6Address(end)) if end else None for end in ends[:2])
+    if frame.device or frame.target:
+        frame.sections["ip"] = {
+            "version": 6,
+            "source": frame.device,
+            "destination": frame.target,
+            "protocol": UDP,
+        }
+    if ends.source_port is not None and ends.destination_port is not None:
+        ports = {"source_port": ends.source_port, "destination_port": ends.destination_port}
+        frame.sections["udp"] = {**ports, "data": frame.raw.hex()}
 
 
 def _read_ip_frame(frame: G3Frame, link_type: int) -> None:

@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 from wizesniff.decoding.g3.ip import ECHONET_PORT, read_ip
 
 ETHERNET, LINUX_COOKED, LINUX_COOKED_2 = 1, 113, 276
+EXPORTED = 252
+"""Wireshark's exported PDU: tags, then a bare ECHONET Lite message."""
 WPAN_WITH_FCS, WPAN_NO_FCS, WPAN_TAP = 195, 230, 283
 
 LINK_TYPES = {
@@ -26,6 +28,18 @@ _MAX_VLAN_TAGS = 2
 
 _TAP_FCS, _TAP_RSSI, _TAP_CHANNEL = 0, 1, 3
 _TAP_FCS_SIZES = {b"\x01": 2, b"\x02": 4}
+
+_DISSECTOR, _PORT_TYPE, _UDP_PORTS = 12, 24, 3
+_END_TAGS = (22, 23, 25, 26)
+
+
+class Ends(NamedTuple):
+    """Of a UDP datagram over IPv6, as far as they are known."""
+
+    source: bytes | None = None
+    destination: bytes | None = None
+    source_port: int | None = None
+    destination_port: int | None = None
 
 
 class Tap(NamedTuple):
@@ -53,6 +67,28 @@ def ip_offset(link_type: int, data: bytes) -> int | None:
         if data[at : at + 2] in _VLAN_TYPES:
             at, end = end + 2, end + 4
     return end if data[at : at + 2] in _IP_TYPES else None
+
+
+def exported(message: bytes, ends: Ends | None = None) -> bytes:
+    """A message of link type EXPORTED."""
+    tags = {_DISSECTOR: b"echonet\0"}
+    if ends:
+        values = (value.to_bytes(4) if isinstance(value, int) else value for value in ends)
+        tags |= {_PORT_TYPE: _UDP_PORTS.to_bytes(4)}
+        tags |= {tag: value for tag, value in zip(_END_TAGS, values, strict=True) if value}
+    head = b"".join(struct.pack(">HH", tag, len(value)) + value for tag, value in tags.items())
+    return head + bytes(4) + message
+
+
+def read_exported(data: bytes) -> tuple[bytes, Ends]:
+    values, at, tag = {}, 0, None
+    while tag != 0 and at + 4 <= len(data):
+        tag, size = struct.unpack_from(">HH", data, at)
+        values[tag], at = data[at + 4 : at + 4 + size], at + 4 + size
+    source, destination, *ports = (values.get(tag, b"") for tag in _END_TAGS)
+    source_port, destination_port = (int.from_bytes(port[-2:]) if port else None for port in ports)
+    addresses = [address if len(address) == 16 else None for address in (source, destination)]
+    return data[at:], Ends(addresses[0], addresses[1], source_port, destination_port)
 
 
 def read_tap(data: bytes) -> Tap | None:

@@ -1,12 +1,12 @@
 """rtl_433's flex and m_bus decoders, in JSON and in text."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from wizesniff.core.events import Event, Framing, Radio, RawFrame, Skipped
+from wizesniff.core.events import Event, Framing, Radio, RawFrame
 from wizesniff.sources.hexlines import MIN_BYTES
-from wizesniff.sources.readings import channel_at, measure, tool_time
+from wizesniff.sources.logs.numbers import channel_at, measure, tool_time
 
 _M_BUS = "Wireless-MBus"
 _HEX = re.compile(r"(?:\{\d+\})?((?:[0-9a-fA-F]{2})*+)([0-9a-fA-F]?)")
@@ -17,12 +17,13 @@ _TEXT_FIELD = re.compile(
     re.IGNORECASE,
 )
 _MOST_TEXT_LINES = 256
+_LONGEST_TEXT_LINE = 8192
 
 
 def report_frames(report: Mapping[str, Any]) -> list[RawFrame]:
     """The frames in one report, which has the keys of rtl_433's JSON."""
     if report.get("model") == _M_BUS:
-        framing, rows = Framing("absent"), [_as_sent(_row_bytes(report.get("data")))]
+        framing, rows = Framing("absent", "rewritten"), [_as_sent(_row_bytes(report.get("data")))]
     else:
         framing, rows = Framing("present", "kept"), [_row_bytes(row) for row in _flex_rows(report)]
     time, offset_s = tool_time(str(report.get("time", "")))
@@ -59,9 +60,11 @@ def _channel(report: Mapping[str, Any]) -> int | None:
 class TextReport:
     """Gathers the lines of one report in text. The levels come after the frame, so the frame must wait."""
 
-    def __init__(self) -> None:
-        self.lines = 0
-        """Not zero while a report is being gathered."""
+    def __init__(self, otherwise: Callable[[str], list[Event]]) -> None:
+        """`otherwise` reads each line of what looked like a report, but gave no frame."""
+        self.lines: list[str] = []
+        """Not empty while a report is being gathered."""
+        self._otherwise = otherwise
         self._fields: dict[str, Any] = {}
 
     def add(self, line: str) -> list[Event] | None:
@@ -74,8 +77,8 @@ class TextReport:
         if not (opens or self.lines):
             return None
         repeats = opens and (first == "time" or first in self._fields)
-        events = self.finish() if repeats or self.lines >= _MOST_TEXT_LINES else []
-        self.lines += 1
+        events = self.finish() if repeats or len(self.lines) >= _MOST_TEXT_LINES else []
+        self.lines.append(line[:_LONGEST_TEXT_LINE])
         for name, value in fields:
             if name == "codes":
                 self._fields[name] = value.split(", ")
@@ -86,8 +89,8 @@ class TextReport:
         return events
 
     def finish(self) -> list[Event]:
-        events: list[Event] = [*report_frames(self._fields)] if self.lines else []
-        if self.lines and not events:
-            events.append(Skipped(self.lines))
-        self.lines, self._fields = 0, {}
-        return events
+        if not self.lines:
+            return []
+        lines, frames = self.lines, report_frames(self._fields)
+        self.lines, self._fields = [], {}
+        return [*frames] or [event for line in lines for event in self._otherwise(line)]

@@ -1,15 +1,13 @@
-"""Tools that log each frame on one line of their own design."""
+"""Tools whose lines say more than a search would find: what was done to the frame, or its time by other lines."""
 
 import re
 from collections.abc import Iterator
 
-from wizesniff.core.events import NO_RADIO, Framing, Problem, Radio, RawFrame
+from wizesniff.core.events import NO_RADIO, Framing, Radio, RawFrame
 from wizesniff.sources.hexlines import MIN_BYTES
 from wizesniff.sources.hexspelling import parse_hex
-from wizesniff.sources.readings import channel_number, clock_or_offset, measure, tool_time
-
-SOURCE_CRC_BAD = Problem("source_crc_bad", "the source says that the CRC, which it dropped, did not match")
-LINE_CUT = Problem("line_cut", "the source cut its log line before the end of the frame")
+from wizesniff.sources.logs.context import LINE_CUT, SOURCE_CRC_BAD
+from wizesniff.sources.logs.numbers import channel_number, clock_or_offset, measure, tool_time
 
 Match = re.Match[str]
 
@@ -27,6 +25,11 @@ _WMBUSMETERS = _pattern(r"telegram=(?P<hex>\|[0-9a-f|_# ]*+)(?:\+(?P<seconds>\d+
 _WMBUSMETERS_CONTEXT = _pattern(
     r"logging started (?P<start>\S++ \S++)|device: (?P<device>\w++)|rssi: (?P<rssi>-\d++) dBm"
 )
+WMBUSMETERS_DEBUG = _pattern(
+    r"(?:^|[\]:] )\((?:serial\w*|meter|wmbus|telegram|shell|rtlwmbus|rtl433|cul|rawtty|hextty"
+    r"|simulat\w+|im8\w+|iu8\w+|amb\w+|rc1\w+|ELL|TPL|AFL)\) "
+)
+"""Such a line repeats the frame of a `telegram=` line."""
 _RTL_WMBUS = _pattern(r"[a-z]\d;(?P<crc_ok>[01]);[01];(?P<time>[^;]*+)(?:;[^;]*+){3};0x(?P<hex>[0-9a-fx;]*+)")
 _ALLWIZE = _pattern(r"\[WIZE\] Received: *+(?P<hex>[0-9a-f ]*+)")
 _OPENWIZE = _pattern(r"(?:\[ *+(?P<seconds>[\d.]++)\] ?)?(?P<arrow><--|-->): \[(?P<hex>[0-9a-f ]*+)")
@@ -94,6 +97,8 @@ class ToolLog:
 
     def _trx_queued(self, match: Match) -> Iterator[RawFrame]:
         """Frames that the gateway simulator sends, each some milliseconds after the one before."""
+        if self._trx_radio is NO_RADIO:
+            return iter(())
         self._trx_time = _later(self._trx_time, int(match["delay"] or 0) / 1000)
         return _frame(match["hex"], Framing("present"), self._trx_time, self._trx_radio)
 
@@ -101,7 +106,7 @@ class ToolLog:
 def _rtl_wmbus(match: Match) -> Iterator[RawFrame]:
     """Its RSSI has no unit, so it is left out."""
     if "(rtlwmbus) " in match.string:
-        return  # wmbusmeters' debug lines repeat the frame of its own line.
+        return  # One of wmbusmeters' debug lines.
     time, offset_s = tool_time(match["time"])
     for digits in match["hex"].split(";0x"):
         for frame in _frame(digits, _STRIPPED, time, Radio(offset_s=offset_s)):

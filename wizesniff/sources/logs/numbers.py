@@ -11,14 +11,14 @@ _EARLIEST_CLOCK = 100_000_000
 """Fewer seconds than this, three years' worth, are taken to count from a start and not from 1970."""
 
 
-def measure(value: object) -> float | None:
-    """A finite number, from a number or from text such as "-88,5 dBm"."""
+def measure(value: object, per: float = 1) -> float | None:
+    """A finite number, from a number or from text such as "-88,5 dBm", divided by `per`."""
     if isinstance(value, str):
         value = value.replace(",", ".").replace("\N{MINUS SIGN}", "-").lower().strip("' ").rstrip("dbmhz ")
     elif isinstance(value, bool) or not isinstance(value, int | float):
         return None
     try:
-        number = float(value)
+        number = float(value) / per
     except (ValueError, OverflowError):
         return None
     return number if math.isfinite(number) and abs(number) < 1e15 else None

@@ -168,7 +168,7 @@ def recording(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("output", ["json", "kv"])
+@pytest.mark.parametrize("output", ["json", "kv", "csv"])
 @pytest.mark.parametrize("extra", ["", ",preamble={16}f672", ",preamble={16}f672,unique"])
 def test_rtl_433_flex(recording, output, extra):
     flex = "n=w,m=FSK_PCM,s=416.67,l=416.67,r=20000" + extra
@@ -177,11 +177,11 @@ def test_rtl_433_flex(recording, output, extra):
     assert [frame.raw for frame in frames] == [FRAME, PING]
     assert 0 < frames[0].radio.offset_s < frames[1].radio.offset_s
     assert all(-40 < frame.radio.level_dbfs < 3 and frame.radio.snr_db > 10 for frame in frames)
-    assert frames[0].radio.channel == (110 if output == "json" else None)
+    assert frames[0].radio.channel == (None if output == "kv" else 110)
     assert frames_of(log, 1) == frames_of(log)
 
 
-@pytest.mark.parametrize("output", ["json", "kv"])
+@pytest.mark.parametrize("output", ["json", "kv", "csv"])
 def test_rtl_433_m_bus(output):
     def heard(on_air):
         bits = f"5555543d54{on_air}0000"
@@ -205,4 +205,4 @@ def test_a_pause_ends_an_rtl_433_report():
 
 def test_rtl_433_reports_of_other_devices_are_skipped():
     events = events_of("time      : @0.5s\nmodel     : Acurite\ndata      : 0011223344\n")
-    assert events == only(Skipped, events) == [Skipped(3)]
+    assert events == only(Skipped, events) == [Skipped()] * 3
