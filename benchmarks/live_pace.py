@@ -24,10 +24,11 @@ from wizesniff.core.phy import CHANNELS, MODULATIONS, airtime_s
 SHARE = 0.2
 LOOP_S, LOOPS = 10, 4
 MOST_LAG_S = 5
+WEAK_DB = {"WM2400": 8.5, "WM4800": 9, "WM6400": 5.5}
 
 
 def band(channels: tuple[int, ...], strong_share: float) -> tuple[bytes, dict[str, float]]:
-    """Busy channels on which most frames fail their CRC. Gives the samples, and the sound frames' ends."""
+    """Busy channels on which the other frames are just too weak, and so take every retry. Gives the samples, and the strong frames' ends."""
     chance, bursts, ends_s = np.random.default_rng(1), [], {}
     for channel in channels:
         start_s = chance.uniform(0.02, 0.2)
@@ -36,9 +37,9 @@ def band(channels: tuple[int, ...], strong_share: float) -> tuple[bytes, dict[st
             end_s = start_s + airtime_s(len(frame), modulation)
             if chance.random() < strong_share:
                 ends_s[frame.hex()] = end_s
-            else:
-                frame = frame[:-2] + chance.bytes(2)
-            bursts.append((start_s, frame, channel, modulation, 22))
+            bursts.append(
+                (start_s, frame, channel, modulation, 22 if frame.hex() in ends_s else WEAK_DB[modulation])
+            )
             start_s = end_s + 0.03
     return field.recording(random.Random(1), bursts, LOOP_S), ends_s
 
@@ -83,17 +84,17 @@ def measure(case: str, channels: tuple[int, ...], strong_share: float, targets: 
             reader.join()
         said.seek(0)
         notices = [line for line in said if "short of time" in line or line.startswith("gap")]
-    lags_s = [(at - samples.started - ends_s[raw]) % LOOP_S for at, raw in shown]
+    lags_s = [(at - samples.started - ends_s[raw]) % LOOP_S for at, raw in shown if raw in ends_s]
     print(f"{case}, on {share:.2f} of a core:\n", *notices, sep="  ", end="")
     targets.at_most("  longest wait for a frame, s", max(lags_s), MOST_LAG_S)
-    targets.at_least("  sound frames received, %", 100 * min(len(shown) / len(ends_s) / LOOPS, 1), 98)
+    targets.at_least("  strong frames received, %", 100 * min(len(lags_s) / len(ends_s) / LOOPS, 1), 98)
     targets.at_most("  gaps", sum(line.startswith("gap") for line in notices), 0)
 
 
 def main() -> int:
     targets = Targets()
-    measure("one channel full of sound frames", CHANNELS[:1], 1, targets)
-    measure("six channels full of frames, nine in ten damaged", CHANNELS, 0.1, targets)
+    measure("one channel full of strong frames", CHANNELS[:1], 1, targets)
+    measure("six channels full of frames, nine in ten at the limit of reception", CHANNELS, 0.1, targets)
     return targets.missed
 
 

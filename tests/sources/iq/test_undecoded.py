@@ -1,6 +1,7 @@
 """Bursts that gave no frame are counted, summed up and saved."""
 
 import random
+import re
 import signal
 from dataclasses import replace
 
@@ -113,3 +114,18 @@ def test_the_silence_alarm_and_an_interrupted_run_both_give_them():
         assert "no frame for" in sniffer.hear("channel 120: 1 burst")
         assert sniffer.end(signal.SIGINT) == 0
     assert "\n  channel 120: 1 burst, length" in sniffer.said
+
+
+def test_a_transmitter_at_the_wrong_rate_is_measured_and_so_is_its_saved_file(tmp_path):
+    samples = field.recording(random.Random(1), [(0.3, DATA, 110, "WM2400", 25)], 1, clock_ppm=200_000)
+    first = summed_up(played(tmp_path, samples, save_undecoded=tmp_path / "kept"))
+    (path,) = (tmp_path / "kept").iterdir()
+    for _, line in (first, summed_up(iq.read_iq(str(path), options()))):
+        assert line.startswith("  channel 110: 1 burst") and line.endswith("no sync found")
+        assert abs(int(re.search(r"symbol rate (\d+)", line)[1]) - 2400) == pytest.approx(480, abs=20)
+
+
+def test_noise_impulses_and_spurs_leave_no_summary(tmp_path):
+    assert (
+        summed_up(played(tmp_path, field.recording(random.Random(1), [], 4, impulses=100, spur_db=10))) == []
+    )
