@@ -28,7 +28,7 @@ WEAK_DB = {"WM2400": 8.5, "WM4800": 9, "WM6400": 5.5}
 
 
 def band(channels: tuple[int, ...], strong_share: float) -> tuple[bytes, dict[str, float]]:
-    """Busy channels on which the other frames are just too weak, and so take every retry. Gives the samples, and the strong frames' ends."""
+    """Samples of busy channels, and the ends of their strong frames. The others are weak, and take every retry."""
     chance, bursts, ends_s = np.random.default_rng(1), [], {}
     for channel in channels:
         start_s = chance.uniform(0.02, 0.2)

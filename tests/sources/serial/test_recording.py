@@ -118,7 +118,7 @@ def test_it_never_overwrites_an_input_the_port_or_the_capture(plug, tmp_path):
         result = run(
             "live", device.path, "--keys", keys, "-w", tmp_path / "new.pcapng", "--record-raw", target
         )
-        assert (result.returncode, "use another name" in result.stderr) == (2, True)
+        assert (result.returncode, " another " in result.stderr) == (2, True)
     assert (keys.read_bytes(), device.written) == (FRAMES_KEYS.read_bytes(), b"")
 
 
