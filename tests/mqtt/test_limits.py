@@ -47,7 +47,7 @@ def test_the_largest_message_is_read_and_any_larger_one_is_counted(broker, tmp_p
             publish(broker, tmp_path, padded(size))
         assert analyser.records()[0]["raw"] == HEX
         assert analyser.end(signal.SIGTERM) == 0
-    assert "1 frame" in analyser.said and "2 other lines skipped" in analyser.said
+    assert "1 frame" in analyser.said and "2 in a message over 64 KB" in analyser.said
 
 
 SLOW_READER = """

@@ -16,6 +16,7 @@ from wizesniff.core.events import IDLE_PERIOD_S, Event, Gap, Idle, Notice, RawFr
 from wizesniff.core.handover import hand_over
 from wizesniff.mqtt.broker import Broker
 from wizesniff.mqtt.link import Link, Refusal
+from wizesniff.security.keyring import KeyRing
 from wizesniff.sources.textlines import LineParser, json_frames
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ _REMEMBERED = 1000
 _OUR_RECORD = b'{"number":'
 
 
-def subscribe(broker: Broker) -> Iterator[Event]:
+def subscribe(broker: Broker, keys: KeyRing | None = None) -> Iterator[Event]:
     levels = broker.subscription.split("/")
     if "#" in levels[:-1] or any(len(level) > 1 and ("+" in level or "#" in level) for level in levels):
         raise WizesniffError("in a topic, + must be a whole level, and # the whole last level")
@@ -45,20 +46,22 @@ def subscribe(broker: Broker) -> Iterator[Event]:
                 arrival = None
             yield from link.news()
             if arrival:
-                yield from message_events(*arrival)
+                yield from message_events(*arrival, keys)
             else:
                 yield Idle() if link.connections else Status(f"connecting to {broker}")
     finally:
         link.stop()
 
 
-def message_events(topic: str, payload: bytes, arrival: float) -> list[Event]:
+def message_events(topic: str, payload: bytes, arrival: float, keys: KeyRing | None = None) -> list[Event]:
     """A message is a record, lines in any format that `read` knows, or the bare bytes of a frame."""
+    if len(payload) > MAX_MESSAGE:
+        return [Skipped(reason=f"in a message over {MAX_MESSAGE // 1024} KB")]
     events: list[Event] = [*json_frames(payload)]
     if not events and len(payload) > HEADER_SIZE and payload[0] == len(payload) - 1:
         events = [RawFrame(payload)] if frame_crc_ok(payload) or is_download(payload) else []
     if not events:
-        parser = LineParser()
+        parser = LineParser(keys=keys)
         events = parser.feed(payload) + parser.finish()
     for event in events:
         if isinstance(event, RawFrame):
@@ -109,7 +112,7 @@ class _Subscriber(Link):
         # After a loss the broker repeats what it retains, and senders repeat what was not confirmed.
         if message.retain and self._before_loss:
             return
-        payload = bytes(message.payload) if len(message.payload) <= MAX_MESSAGE else b""
+        payload = bytes(message.payload[: MAX_MESSAGE + 1])
         self._recent.append(fingerprint := hash(payload))
         if payload.startswith(_OUR_RECORD) and fingerprint in self._before_loss:
             return

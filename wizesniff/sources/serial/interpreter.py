@@ -72,7 +72,7 @@ class Interpreter:
         return events
 
     def _start(self) -> None:
-        self._lines, self._deframer = LineParser(), Deframer()
+        self._lines, self._deframer = LineParser(keys=self._keys), Deframer()
         self._scanner = Scanner(self._setup.radio, lambda data: self._trimmer.verifies(data))
 
     def _completed(self, setup: Setup) -> Setup:
