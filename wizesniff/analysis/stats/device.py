@@ -50,14 +50,17 @@ class DeviceStats:
     def history(self) -> History | None:
         return self._sets[0].history
 
-    def hear(self, heard: Observation, airtime_s: float, gaps: int) -> None:
+    def hear(self, heard: Observation, gaps: int) -> None:
         """`gaps` counts the times so far in which the receiver could not hear."""
         sets, trust = self._sets, heard.trust
+        if trust is AUTHENTICATED and len(sets) == 1:
+            sets[0].hear(heard, gaps)
+            return
         while len(sets) > 1 and trust.verified and heard.uplink and not outranks(sets[1].best, trust):
             del sets[0]
         for figures in sets:
             if trust is AUTHENTICATED or figures.takes(heard):
-                figures.hear(heard, airtime_s, gaps)
+                figures.hear(heard, gaps)
             else:
                 figures.set_aside(heard)
 
@@ -90,11 +93,12 @@ class Figures:
         self._times, self._rssi, self._response_delay = Spread(), Spread(), Spread()
         self._freq_offset, self._freq_error = Spread(), Spread()
         self._clock = Clock()
-        self._airtime_s = self._timed_airtime_s = 0.0
+        self._untimed_airtime_s = self._timed_airtime_s = 0.0
         self._gateways: dict[tuple[str, int], _Gateway] = {}
         self._network_id = self._key_index = self._sw_version = None
         self._radio: tuple[int | None, str | None] = (None, None)
         self._gaps_seen = 0
+        self._habit: object = None
 
     def takes(self, heard: Observation) -> bool:
         """With nothing verified, even a stranger's frames show that something is there, and how strong."""
@@ -112,7 +116,34 @@ class Figures:
             if self.history and heard.uplink and heard.frame.timestamp is not None:
                 self.history.set_aside.append(heard.frame.timestamp)
 
-    def hear(self, heard: Observation, airtime_s: float, gaps: int) -> None:
+    def hear(self, heard: Observation, gaps: int) -> None:
+        frame, habit = heard.frame, None
+        # Most frames are the next DATA, sent just as the last one was, and change nothing but sums.
+        if heard.step == "next" and heard.flow == "DATA" and not (self.history or frame.problems):
+            pres = heard.pres
+            habit = (frame.checks, frame.radio[:2], pres["key_index"], pres.get("network_id"), gaps)
+            if habit == self._habit:
+                self._counts["frames"] += 1
+                self._counts["messages"] += 1
+                self._times.add(frame.timestamp)
+                self._measure(heard)
+                self._clock.read(heard)
+                return
+        self._habit = habit if heard.flawless else None
+        self._hear_any(heard, gaps)
+
+    def _measure(self, heard: Observation) -> None:
+        """Of a frame that the device sent."""
+        radio = heard.frame.radio
+        self._rssi.add(radio.rssi_dbm)
+        if radio.freq_offset_hz is not None:
+            self._freq_offset.add(radio.freq_offset_hz)
+        if heard.end is None:
+            self._untimed_airtime_s += heard.airtimes_s()[1]
+        else:
+            self._timed_airtime_s += heard.airtimes_s()[1]
+
+    def _hear_any(self, heard: Observation, gaps: int) -> None:
         counts = self._counts
         if heard.step in _ECHOES:
             counts[_ECHOES[heard.step]] += 1
@@ -124,7 +155,7 @@ class Figures:
         elif heard.frame.kind != "exchange":
             return
         elif heard.uplink:
-            self._uplink(heard, airtime_s, gaps)
+            self._uplink(heard, gaps)
         elif heard.flow == "COMMAND":
             counts["resent_commands" if heard.step == "resent" else "commands"] += 1
         elif heard.flow == "INSTPONG" and heard.flawless and "gateway_id" in heard.app:
@@ -140,7 +171,7 @@ class Figures:
         if timed and exchange.counters_match and exchange.ping is None and (delay := exchange.response_delay):
             self._response_delay.add(delay.seconds)
 
-    def _uplink(self, heard: Observation, airtime_s: float, gaps: int) -> None:
+    def _uplink(self, heard: Observation, gaps: int) -> None:
         radio, checks, history = heard.frame.radio, heard.frame.checks, self.history
         kmac, kenc = checks["kmac"], checks.get("kenc")
         if kmac != self._kmac:
@@ -149,12 +180,7 @@ class Figures:
             self._kenc = "mixed" if self._kenc else kenc
         if kmac == "bad" or kenc == "bad":
             self._counts["bad_hashes"] += 1
-        self._rssi.add(radio.rssi_dbm)
-        if radio.freq_offset_hz is not None:
-            self._freq_offset.add(radio.freq_offset_hz)
-        self._airtime_s += airtime_s
-        if heard.end is not None:
-            self._timed_airtime_s += airtime_s
+        self._measure(heard)
         if history:
             history.hear(heard)
         if not heard.believed:
@@ -233,7 +259,7 @@ class Figures:
             "clock_drift_uncertainty_ppm": rounded(uncertainty, 1),
             "unix_timestamp": self._clock.unix_stamp,
             "response_delay_s": rounded(self._response_delay.mean, 3),
-            "airtime_s": round(self._airtime_s, 3),
+            "airtime_s": round(timed_s + self._untimed_airtime_s, 3),
             "duty_cycle_percent": percent(timed_s, listened_s, 6) if timed_s else None,
             "gateways": tuple(
                 GatewayRow(

@@ -1,6 +1,7 @@
 """Small accumulators."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from wizesniff.core.times import format_time
@@ -22,6 +23,12 @@ class Spread:
                 self._low = value
             if value > self._high:
                 self._high = value
+
+    def extend(self, values: Sequence[float]) -> None:
+        """They must be finite."""
+        self.count += len(values)
+        self._sum += sum(values)
+        self._low, self._high = min((self._low, *values)), max((self._high, *values))
 
     @property
     def low(self) -> float | None:

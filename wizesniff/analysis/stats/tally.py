@@ -11,19 +11,19 @@ from wizesniff.analysis.devices import MAX_DEVICES, record_name
 from wizesniff.analysis.exchanges import Exchange
 from wizesniff.analysis.limits import refuse_over
 from wizesniff.analysis.observation import Observation
-from wizesniff.analysis.stats.air import ChannelStats, Listening
+from wizesniff.analysis.stats.air import Air, ChannelStats
 from wizesniff.analysis.stats.device import DeviceStats
-from wizesniff.analysis.stats.figures import Spread
 from wizesniff.analysis.stats.history import History
 from wizesniff.analysis.stats.meter import MeterStats
 from wizesniff.analysis.stats.rows import CaptureRow, ChannelRow, DeviceRow, MeterId, MeterRow, StatsRow
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
-from wizesniff.core.phy import BIT_RATES, CHANNELS
 from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.security.trust import AUTHENTICATED, DAMAGED, beside
 
 Wanted = Callable[[str], bool]
+
+_BATCH = 128
 
 
 def summarize(events: Iterable[Frame | Gap], wanted: Wanted = lambda _: True) -> list[StatsRow]:
@@ -39,24 +39,38 @@ class Tally:
         self._devices: OrderedDict[str, DeviceStats] = OrderedDict()
         self._meters: OrderedDict[tuple[str, str, str], MeterStats] = OrderedDict()
         """In both, the one heard last comes last."""
-        self._channels = {each: ChannelStats(each, with_history) for each in (*CHANNELS, None)}
-        self.listening, self.times = Listening(), Spread()
-        self._copies = self._downloads = self._g3 = self._untimed = self._modulation_unknown = 0
+        self._air, self._g3 = Air(with_history), 0
+        self.listening = self._air.listening
 
     def take_all(self, events: Iterable[Frame | Gap]) -> "Tally":
-        for event in events:
-            self.add(event)
+        # A processor is much faster at decoding many frames and then counting them than at taking turns.
+        rest = iter(events)
+        while batch := list(islice(rest, _BATCH)):
+            self.add(*batch)
         self.finish()
         return self
 
-    def add(self, event: Frame | Gap) -> None:
-        if not isinstance(event, WizeFrame):
-            self._g3 += not isinstance(event, Gap)
-            self._take(self._conversations.feed(event))
-        elif (heard := Observation(event)).trust is not AUTHENTICATED and self._is_intruder(heard):
-            self._hear(heard)
-        else:
-            self._take(self._conversations.observe(heard))
+    def add(self, *events: Frame | Gap) -> None:
+        on_air: list[Observation] = []
+        for event in events:
+            if isinstance(event, WizeFrame):
+                on_air.append(heard := Observation(event))
+                if heard.trust is not AUTHENTICATED and self._is_intruder(heard):
+                    self._hear(heard)
+                    continue
+                for each in self._conversations.observe(heard):
+                    if each is heard:
+                        self._hear(heard)
+                    else:
+                        self._conclude(each)
+            elif isinstance(event, Gap):
+                self._air.hear(on_air)
+                on_air.clear()
+                self._conversations.feed(event)
+                self.listening.gap(event)
+            else:
+                self._g3 += 1
+        self._air.hear(on_air)
 
     def _is_intruder(self, heard: Observation) -> bool:
         """Conversations would let it cast doubt on exchanges. A verdict needs that, but no figure may move."""
@@ -73,31 +87,18 @@ class Tally:
         return True
 
     def finish(self) -> None:
-        self._take(self._conversations.finish())
+        for each in self._conversations.finish():
+            self._conclude(each)
 
-    def _take(self, happenings: Iterable[Happening]) -> None:
-        for each in happenings:
-            if isinstance(each, Observation):
-                self._hear(each)
-            elif isinstance(each, Gap):
-                self.listening.gap(each)
-            elif isinstance(each, Exchange) and each.device in self._devices:
-                self._devices[each.device].conclude(each)
+    def _conclude(self, over: Happening) -> None:
+        if isinstance(over, Exchange) and over.device in self._devices:
+            self._devices[over.device].conclude(over)
 
     def _hear(self, heard: Observation) -> None:
-        frame, airtime_s = heard.frame, heard.airtimes_s()[1]
-        self.listening.hear(heard)
-        self.times.add(frame.timestamp)
-        if heard.step == "copy":
-            self._copies += 1
-        else:
-            self._downloads += heard.flow == "DOWNLOAD"
-            self._untimed += heard.end is None
-            self._modulation_unknown += frame.radio.modulation not in BIT_RATES
-            (self._channels.get(frame.radio.channel) or self._channels[None]).hear(heard, airtime_s)
+        frame = heard.frame
         if frame.kind != "exchange" and (meter := frame.meter):
             # A log may cut or pad a sound frame, but under a bad CRC the address may be an accident.
-            if frame.checks["crc"] != "bad":
+            if frame.checks["crc"] != "bad" and (frame.kind == "malformed" or heard.trust is not DAMAGED):
                 self._hear_meter(heard, meter)
         elif (key := heard.device) is not None:
             if (device := self._devices.get(key)) is None:
@@ -105,7 +106,7 @@ class Tally:
                     return
                 device = self._devices[key] = DeviceStats(heard, self._with_history)
             self._devices.move_to_end(key)
-            device.hear(heard, airtime_s, len(self.listening.gaps))
+            device.hear(heard, len(self.listening.gaps))
 
     def _hear_meter(self, heard: Observation, meter: dict[str, str]) -> None:
         device = heard.frame.device or meter["id"]
@@ -129,21 +130,23 @@ class Tally:
             yield self._meters[key].row(), self._meters[key]
 
     def channels(self) -> Iterator[tuple[ChannelRow, ChannelStats]]:
-        return ((each.row(self.listening.seconds), each) for each in self._channels.values() if each.frames)
+        return (
+            (each.row(self.listening.seconds), each) for each in self._air.channels.values() if each.frames
+        )
 
     def capture(self) -> CaptureRow:
         return CaptureRow(
-            first=self.times.first,
-            last=self.times.last,
+            first=self.listening.times.first,
+            last=self.listening.times.last,
             listened_s=round(self.listening.seconds, 3),
             gaps=len(self.listening.gaps),
             devices=len(self._devices),
-            frames=sum(each.frames for each in self._channels.values()),
-            copies=self._copies,
-            downloads=self._downloads,
+            frames=sum(each.frames for each in self._air.channels.values()),
+            copies=self._air.copies,
+            downloads=self._air.downloads,
             g3=self._g3,
-            untimed=self._untimed,
-            modulation_unknown=self._modulation_unknown,
+            untimed=self._air.untimed,
+            modulation_unknown=self._air.modulation_unknown,
             meters=len(self._meters),
         )
 

@@ -31,7 +31,7 @@ _PACKAGES = (__name__.rpartition(".")[0],)
 
 def write_survey(path: Path, tally: Tally, timeline: Timeline) -> None:
     """`tally` has kept history, and has taken all of `timeline`."""
-    first, last, gaps = tally.times.low, tally.times.high, tally.listening.gaps
+    first, last, gaps = tally.listening.times.low, tally.listening.times.high, tally.listening.gaps
     period = None if first is None or last is None else Period(first, last, gaps)
     devices, meters = _senders(tally)
     senders, capture = devices + meters, tally.capture()
@@ -64,7 +64,7 @@ def _senders(tally: Tally) -> tuple[list[Sender], list[Sender]]:
     """In each list, those that need attention come first."""
     devices, meters = [], []
     found = list(tally.devices())
-    watch = Watch(tally.times.high, tally.listening.gaps, [row for row, _ in found])
+    watch = Watch(tally.listening.times.high, tally.listening.gaps, [row for row, _ in found])
     for row, device in found:
         history = device.history or History()
         devices.append(Sender(row, history, device_concerns(row, history, watch)))
