@@ -17,6 +17,7 @@ _MOST_WRONG_IN_LEAD_IN = 2
 _SURE = 12
 # With fewer wrong bits than this, an attempt is a better start than the discriminator.
 _NEARLY_RIGHT = 1.5
+_WITHIN_REACH = 6
 _MOST_ROUNDS = 4
 # Another round of tracking is tried while each leaves less than this share of what the last left unexplained.
 _PROGRESS = 0.8
@@ -98,7 +99,7 @@ def again(lane: Samples, failed: Reading) -> Reading:
                 break
         unexplained = 1 - fit
     if (_strong(lock) or not lock.steady) and lock.modulation.bits == 1:
-        for window in _LAST_WINDOWS:
+        for window in _LAST_WINDOWS if readings[-1].doubt < _WITHIN_REACH else ():
             readings.append(_read(symbols, lock, window))
             if readings[-1].final:
                 return readings[-1]
@@ -121,7 +122,7 @@ def _first_window(lock: Lock) -> Window:
 
 def _aligned(lane: Samples, lock: Lock, size: int) -> Samples:
     """From the preamble's start to what the last bit of this many bytes needs."""
-    return lock.aligned(lane, 0, LEAD_IN + 8 * size // lock.modulation.bits + SIDE)
+    return lock.aligned(lane, LEAD_IN + 8 * size // lock.modulation.bits + SIDE)
 
 
 def _read(symbols: Samples, lock: Lock, window: Window) -> Reading:

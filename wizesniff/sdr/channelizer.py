@@ -37,7 +37,9 @@ _FLAT_HZ, _STOP_HZ = 4600, 7400
 _REMEMBERED_BLOCKS = 15
 _STRIP = 256
 """Bins that are summed to measure power: 1.6 kHz."""
-_STRIP_WINDOW = np.sin(np.linspace(0, math.pi, 2 * _STRIP, endpoint=False), dtype=np.float32)
+_STRIP_WINDOW = np.sin(np.linspace(0, math.pi, 2 * _STRIP, endpoint=False)).astype(np.complex64) * (
+    2 * _STRIP
+)
 
 
 @dataclass(slots=True)
@@ -73,8 +75,8 @@ class Channelizer:
         """In the last block."""
         self.strip_noise = 0.0
         """The power of a strip without a signal, in the last block."""
-        # At a low sample rate the lanes reach past the edge, and see the other side again.
-        self._distinct = np.abs(self.strips_hz) < sample_rate / 2
+        self.distinct = np.abs(self.strips_hz) < sample_rate / 2
+        """Not all strips are: at a low sample rate the lanes reach past the edge, and see the other side."""
         self._raw = np.zeros(size, np.complex64)
         self._blocks: deque[_Block] = deque(maxlen=math.ceil(KEPT_S * LANE_RATE / LANE_HOP))
         self._means: deque[complex] = deque(maxlen=_REMEMBERED_BLOCKS)
@@ -134,14 +136,15 @@ class Channelizer:
         return row
 
     def spectrogram(self) -> Reals:
-        """The last block's power in each strip and cell. Strips beyond the sampled band are NaN."""
-        halves = np.pad(self._blocks[-1].spectrum, _STRIP // 2).reshape(-1, _STRIP)
+        """The last block's power in each strip and cell. Only the `distinct` strips are given."""
+        edge = np.zeros(_STRIP // 2, np.complex64)
+        halves = np.concatenate((edge, self._blocks[-1].spectrum, edge)).reshape(-1, _STRIP)
         windows = np.concatenate((halves[:-1], halves[1:]), axis=1)
-        windows *= _STRIP_WINDOW * np.float32(2 * _STRIP)
-        powers = power_of(ifft(windows)).reshape(len(windows), 2 * _TICKS, -1)
-        cells: Reals = (powers @ np.full(powers.shape[2], 1 / powers.shape[2], np.float32))[:, 1:-1]
-        cells[~self._distinct] = np.nan
-        return cells
+        windows *= _STRIP_WINDOW
+        powers = power_of(ifft(windows)).reshape(-1, _STRIP // _TICKS)
+        means = powers @ np.full(powers.shape[1], 1 / powers.shape[1], np.float32)
+        cells: Reals = means.reshape(len(windows), -1)[:, 1:-1]
+        return cells[self.distinct]
 
     def _transform(self, gain_steps: Sequence[int] = ()) -> tuple[Samples, Reals]:
         """Cleans and keeps the last block. Gives its whole spectrum, and the powers of the bins kept."""
@@ -151,7 +154,7 @@ class Channelizer:
         self._blocks[-1] = _Block(spectrum.take(self._bins, mode="wrap"))
         powers = power_of(self._blocks[-1].spectrum).reshape(-1, _STRIP)
         self.strip_powers = powers.sum(axis=1)
-        ranked = np.sort(self.strip_powers[self._distinct])
+        ranked = np.sort(self.strip_powers[self.distinct])
         # In white noise, the strip a tenth of the way up is 8% under the mean.
         self.strip_noise = float(ranked[len(ranked) // 10]) / 0.92
         return spectrum, powers
@@ -160,7 +163,7 @@ class Channelizer:
         known = len(self._spurs)
         for place in self._lines.lasting(powers, self.strip_powers / _STRIP, self.strip_noise / _STRIP):
             line = int(self._bins[place])
-            if self._distinct[place // _STRIP] and self._spurs.has_room_for(line):
+            if self.distinct[place // _STRIP] and self._spurs.has_room_for(line):
                 count = min(len(self._blocks), spurs.LASTING_BLOCKS)
                 if spurs.is_spur(self._ticks_around(line, count), count):
                     self._spurs.add(line)
@@ -183,9 +186,9 @@ class Channelizer:
 
 
 @cache
-def _response(width: int) -> tuple[np.ndarray, Reals]:
+def _response(width: int) -> tuple[np.ndarray, Samples]:
     """The bins of a lane, counted from its middle, and the weight of each."""
     size = width * _LANE_BLOCK
     offsets = np.fft.ifftshift(np.arange(size) - size // 2)
     slope = np.clip((np.abs(offsets) * (LANE_RATE / size) - _FLAT_HZ) / (_STOP_HZ - _FLAT_HZ), 0, 1)
-    return offsets, np.asarray(size * (1 + np.cos(np.pi * slope)) / 2, np.float32)
+    return offsets, np.asarray(size * (1 + np.cos(np.pi * slope)) / 2, np.complex64)

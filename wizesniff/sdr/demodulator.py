@@ -19,7 +19,6 @@ from wizesniff.sdr.waveform import (
     Modulation,
     Reals,
     Samples,
-    moving_sum,
     phasor,
     power_of,
     sampled_paths,
@@ -53,13 +52,15 @@ class Matching:
     def __init__(self, symbols: Samples, lock: Lock, length: Window) -> None:
         window = WINDOWS[length][lock.modulation.bits]
         count, first = len(symbols) - 2 * SIDE, SIDE - window // 2
-        windows = np.concatenate([symbols[first + shift :][:count] for shift in range(window)], axis=1)
+        shape, strides = (count, window * lock.size), symbols.strides
+        windows = np.ndarray(shape, np.complex64, symbols, first * strides[0], strides).copy()
         if lock.own_pull is not None:
             # A carrier that was fitted to a wrong symbol would confirm it.
             pulls = lock.own_pull.take(np.arange(LEAD_IN, LEAD_IN + count), mode="clip")
             windows *= phasor(np.outer(pulls, np.arange(window * lock.size) / lock.size))
-        shape = round(lock.swing * 50) / 50, round(lock.sharpness * 4) / 4
-        waveforms = _waveforms(lock.modulation, window, *shape)
+        waveforms = _waveforms(
+            lock.modulation, window, round(lock.swing * 50) / 50, round(lock.sharpness * 4) / 4
+        )
         matches = np.abs(waveforms @ windows.T)
         if length == "sloping":
             slope = np.linspace(-math.sqrt(3), math.sqrt(3), windows.shape[1], dtype=np.float32)
@@ -101,16 +102,17 @@ def _signal_to_noise(windows: Samples, matches: Reals) -> Reals:
     unexplained = np.maximum(np.einsum("ij,ij->i", parts, parts) - squares / size, 0) + 1e-30
     # The quieter side counts, so that a step in gain does not spoil the bits beside it.
     span = min(_NOISE_SYMBOLS, len(matches))
-    means = moving_sum(unexplained, span) / span
-    places = np.arange(len(matches))
-    around = np.minimum(means.take(places, mode="clip"), means.take(places - span + 1, mode="clip"))
+    sums = np.concatenate(((0,), np.cumsum(unexplained)))
+    means = np.maximum(sums[span:] - sums[:-span], 1e-30) / span
+    means = np.concatenate((means[:1].repeat(span - 1), means, means[-1:].repeat(span - 1)))
+    around = np.minimum(means[span - 1 :], means[: 1 - span])
     variance = np.maximum(1.08 * around, unexplained / 2) * (
         size / 2 / (size * LANE_NOISE_HZ / LANE_RATE - 1)
     )
     # A neighbour at the lane's edge is unexplained but harmless. The scatter of the matches tells.
     changes = matches[_SCATTER_LAG:] - matches[:-_SCATTER_LAG]
     spread = np.sqrt((variance[_SCATTER_LAG:] + variance[:-_SCATTER_LAG]) / 2)
-    harm = float(np.mean(np.abs(changes) / spread)) ** 2 * (math.pi / 4)
+    harm = (float((np.abs(changes) / spread).sum()) / len(changes)) ** 2 * (math.pi / 4)
     result: Reals = squares / (variance * min(max(harm, 0.05), 1.3))
     return result
 

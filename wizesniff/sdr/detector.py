@@ -24,8 +24,11 @@ _PREAMBLE_FIT = 0.3
 _LEAD_IN_FIT = 0.42
 _MOST_OFFSET_HZ = 0.65 * LANE_SPACING_HZ
 
-_PATTERNS = np.stack([lead_in(format_a) - lead_in(format_a).mean() for format_a in (False, True)], axis=1)
-_PATTERNS = (_PATTERNS / np.linalg.norm(_PATTERNS, axis=0)).astype(np.complex64)
+# A row for each format. A lead-in is matched with its mean taken out.
+_LEAD_INS = np.stack([lead_in(format_a) for format_a in (False, True)]).astype(np.float32)
+_SYNCS = _LEAD_INS[:, PREAMBLE:].astype(np.complex64)
+_MEANS = _LEAD_INS.mean(axis=1, keepdims=True)
+_NORMS = LEAD_IN * _LEAD_INS.var(axis=1, keepdims=True)
 
 
 class Candidate(NamedTuple):
@@ -57,33 +60,30 @@ def _find(turns: Samples, starts: int, modulation: Modulation) -> Iterable[Candi
     symbols = row[: 1 - step] + row[1 : len(row) + 2 - step]
     for shift in range(2, step):
         symbols += row[shift : len(row) + 1 - step + shift]
-    places = _preambles(symbols, step)
+    # Sums over every other symbol of 16, by doubling.
+    halves, energies = symbols, power_of(symbols)
+    for span in (2 * step, 4 * step, 8 * step):
+        halves = halves[:-span] + halves[span:]
+        energies = energies[:-span] + energies[span:]
+    sums, energies = halves[:-step] + halves[step:], energies[:-step] + energies[step:]
+    swings = halves[step:] - halves[:-step]
+    # First, where the next 16 symbols alternate.
+    variances = energies * np.float32(PREAMBLE) - power_of(sums)
+    places = np.flatnonzero(power_of(swings) > variances * np.float32(_PREAMBLE_FIT))
     places = places[places % turns.shape[1] < starts]
 
-    heard = symbols[places[:, None] + step * np.arange(LEAD_IN)]
-    energies = power_of(heard).sum(axis=1)
-    heard -= heard.mean(axis=1, keepdims=True)
-    both = heard @ _PATTERNS
-    format_a = np.abs(both[:, 1]) > np.abs(both[:, 0])
-    match = np.where(format_a, both[:, 1], both[:, 0])
+    syncs = places + PREAMBLE * step
+    total, energy = sums.take(places) + sums.take(syncs), energies.take(places) + energies.take(syncs)
+    both = _SYNCS @ symbols.take(syncs + step * np.arange(LEAD_IN - PREAMBLE)[:, None])
+    both += swings.take(places) - _MEANS * total
+    fits = power_of(both) / (_NORMS * np.maximum(energy - power_of(total) / LEAD_IN, energy / 1000 + 1e-30))
+    formats, kept = np.nonzero(fits > _LEAD_IN_FIT)
+    match, places = both[formats, kept], places[kept]
     inverted = match.imag < 0
     offsets = np.angle(match * np.where(inverted, 1j, -1j)) * (_RATE / (2 * math.pi))
-    fits = power_of(match) / (power_of(heard).sum(axis=1) + np.float32(1e-30))
-    good = (fits > _LEAD_IN_FIT) & (np.abs(offsets) < _MOST_OFFSET_HZ)
+    good = (np.abs(offsets) < _MOST_OFFSET_HZ) & (fits[formats, kept] >= fits[1 - formats, kept])
     # The pattern's own size would mislead: a wide deviation shows best in a lane that cuts off one tone.
-    columns = (fits * energies / step**2, places, format_a, inverted, offsets)
+    columns = (fits[formats, kept] * energy[kept] / step**2, places, formats == 1, inverted, offsets)
     for strength, place, is_a, is_inverted, offset in zip(*(c[good].tolist() for c in columns), strict=True):
         lane, start = divmod(place, turns.shape[1])
         yield Candidate(strength, lane, start * _LAG + 1, modulation, is_a, is_inverted, offset)
-
-
-def _preambles(symbols: Samples, step: int) -> np.ndarray:
-    """Where the next 16 symbols alternate."""
-    # Sums over every other symbol, by doubling.
-    sums, energy = symbols, power_of(symbols)
-    for span in (2 * step, 4 * step, 8 * step):
-        sums = sums[:-span] + sums[span:]
-        energy = energy[:-span] + energy[span:]
-    even, odd = sums[:-step], sums[step:]
-    variance = PREAMBLE * (energy[:-step] + energy[step:]) - power_of(even + odd)
-    return np.flatnonzero(power_of(even - odd) > _PREAMBLE_FIT * variance)

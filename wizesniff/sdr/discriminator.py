@@ -21,6 +21,8 @@ LEAST_SIGNAL_TO_NOISE = 9
 
 _FOLLOWING = 0.3
 _LEAST_CLOCK_LINE = 9
+# Symbols times the signal-to-noise ratio, below which that line is never seen.
+_LEAST_CLOCK_ENERGY = 500
 _LEAST_SLIP = 0.15
 # The share of a symbol's phase that the standard's filter moves into each neighbour.
 _GAUSSIAN_SPILL = 0.105
@@ -85,6 +87,8 @@ def _lead_in_solver(format_a: bool) -> Reals:
 def retimed(symbols: Samples, lock: Lock) -> Lock | None:
     """A lock at the pace of the changes of tone, if that clearly differs. It needs no bits."""
     count, size = symbols.shape
+    if count * lock.signal_to_noise < _LEAST_CLOCK_ENERGY:
+        return None
     samples, half = symbols.ravel(), size // 2
     steps = moving_sum(samples[2:] * samples[:-2].conj(), half)
     tones = steps / (np.abs(steps) + np.float32(1e-30))
@@ -93,7 +97,7 @@ def retimed(symbols: Samples, lock: Lock) -> Lock | None:
     # The first change is centred this far into the first symbol.
     middle = (2 + half - 1 + half) / 2
     beats = changes @ phasor(-2 * math.pi * (np.arange(size) + middle) / size)
-    length = 4 << count.bit_length()
+    length = 2 << count.bit_length()
     reach = int(MOST_CLOCK_ERROR * length)
     lines = power_of(fft(beats, length).take(np.arange(-reach, reach + 1)))
     if lines.max() * length**2 <= _LEAST_CLOCK_LINE * float(np.vdot(beats, beats).real):

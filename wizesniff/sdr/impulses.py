@@ -15,9 +15,10 @@ def blank(block: Samples, milliseconds: int) -> None:
     pieces = block[: size * milliseconds].reshape(milliseconds, size)
     amplitudes = np.abs(pieces)
     weights = np.full(size, _HEIGHT / _PIECES / size, np.float32)
+    around = np.arange(-(_PIECES // 2), milliseconds + _PIECES // 2)
     # Large impulses raise the mean, so the second pass finds the small ones beside them.
     for _ in range(2):
-        limits = moving_sum(np.pad(amplitudes @ weights, _PIECES // 2, "edge"), _PIECES)
+        limits = moving_sum((amplitudes @ weights).take(around, mode="clip"), _PIECES)
         high = np.flatnonzero(amplitudes > limits[:, None])
         block[high] = amplitudes.ravel()[high] = 0
         if len(high) < 2:

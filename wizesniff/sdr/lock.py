@@ -1,5 +1,6 @@
 """What is known of a frame's signal, and the first estimate of it, from the lead-in."""
 
+import cmath
 import math
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,7 +9,7 @@ import numpy as np
 
 from wizesniff.sdr.channelizer import LANE_NOISE_HZ, LANE_RATE
 from wizesniff.sdr.detector import Candidate
-from wizesniff.sdr.waveform import LEAD_IN, Modulation, Reals, Samples, lead_in, path, peak, phasor
+from wizesniff.sdr.waveform import LEAD_IN, Modulation, Reals, Samples, lead_in, path, peak, phasor, tone
 
 MARGIN = 96
 """Samples that must be there before a lead-in and after the last symbol, however the lock moves."""
@@ -19,6 +20,8 @@ _NEAR_DEVIATIONS = 4
 _DELAYS = np.linspace(-0.45, 0.45, 7)
 _TURNS = np.linspace(-0.25, 0.25, 65)
 _TURNING = phasor(-2 * math.pi * np.outer(np.arange(LEAD_IN), _TURNS))
+# Evenly, and towards the end: the carrier that counts is the one with which the sync word ends.
+_STEP_WEIGHTS = np.stack((np.ones(LEAD_IN - 1), np.arange(LEAD_IN - 1) ** 2)).astype(np.complex64)
 # A steady carrier explains this share of what one that may change with every symbol does.
 _STEADY_SHARE = 0.85
 _TAPS, _FRACTIONS = 6, 32
@@ -75,25 +78,33 @@ class Lock:
     def turns(self, first: int, count: int) -> Reals:
         return self.wander.take(np.arange(first, first + count), mode="clip")
 
-    def aligned(self, lane: Samples, first: int, count: int) -> Samples:
-        """A row for each of these symbols, with the carrier at zero and a sample at the row's start."""
-        places = self.start + np.arange(first * self.size, (first + count) * self.size) * self.pace
-        whole = int(places[0])
-        samples = np.arange(whole - _TAPS // 2 + 1, int(places[-1]) + _TAPS)
-        phase = (samples - whole) * (-2 * math.pi * self.offset_hz / LANE_RATE)
-        if len(self.wander) > 1:
-            phase -= np.interp(samples, places[:: self.size], np.cumsum(self.turns(first - 1, count)))
-        heard = lane[samples[0] : samples[-1] + 1] * phasor(phase)
-        steps = ((places - whole) * _FRACTIONS + 0.5).astype(np.intp)
-        index, fraction = steps // _FRACTIONS, steps & (_FRACTIONS - 1)
-        if steps[-1] - steps[0] == (len(steps) - 1) * _FRACTIONS:
+    def aligned(self, lane: Samples, count: int) -> Samples:
+        """A row for each of the first symbols, with the carrier at zero and a sample at the row's start."""
+        size, whole = self.size, int(self.start)
+        length = int(count * size * self.pace) + _TAPS + 2
+        heard = lane[whole - _TAPS // 2 + 1 :][:length] * tone(-self.offset_hz / LANE_RATE, length)
+        late = (self.start - whole) * _FRACTIONS + 0.5
+        result = np.zeros(count * size, np.complex64)
+        if self.pace == 1:
             # The usual case, and much quicker: all samples are late by the same fraction.
-            result = np.correlate(heard[index[0] :], _interpolator()[:, fraction[0]])[: len(steps)]
+            index, fraction = divmod(int(late), _FRACTIONS)
+            for tap, weight in enumerate(_interpolator()[:, fraction], index):
+                result += heard[tap : tap + len(result)] * weight
         else:
-            result = np.zeros(len(places), np.complex64)
-            for tap, weights in enumerate(_interpolator()):
-                result += heard[tap:].take(index) * weights.take(fraction)
-        return result.reshape(count, self.size)
+            steps = (np.arange(len(result)) * (self.pace * _FRACTIONS) + late).astype(np.intp)
+            indices, fractions = steps // _FRACTIONS, steps & (_FRACTIONS - 1)
+            for tap, weights in enumerate(_interpolator().take(fractions, axis=1)):
+                result += heard[tap:].take(indices) * weights
+        if len(self.wander) > 1:
+            result *= unwinder(self.turns(0, count), size)
+        return result.reshape(count, size)
+
+
+def unwinder(turns: Reals, size: int) -> Samples:
+    """What takes these turns, one for each symbol of `size` samples, out of a signal."""
+    after = (np.cumsum(turns) % (2 * math.pi)).astype(np.float32).repeat(size)
+    ahead = turns.astype(np.float32)[:, None] @ np.arange(size, 0, -1, dtype=np.float32)[None] / size
+    return phasor(ahead.ravel() - after)
 
 
 def acquire(lane: Samples, candidate: Candidate, pace: float, noise_density: float) -> Lock:
@@ -104,7 +115,7 @@ def acquire(lane: Samples, candidate: Candidate, pace: float, noise_density: flo
     heard = heard * phasor(np.arange(len(heard)) * (-2 * math.pi * candidate.offset_hz / LANE_RATE))
     if candidate.inverted:
         heard = heard.conj()
-    by_symbol = (heard.reshape(LEAD_IN, 1, size) @ _lead_ins(modulation, candidate.format_a))[:, 0] / size
+    by_symbol = (heard.reshape(LEAD_IN, 1, size) @ _lead_ins(modulation, candidate.format_a))[:, 0]
     loose = _fit_by_symbols(by_symbol)
     whole = _fit_whole(by_symbol, near=loose[1])
     steady = whole[0] > _STEADY_SHARE * loose[0]
@@ -143,11 +154,11 @@ def _fit_whole(by_symbol: Samples, near: float) -> tuple[float, float, float, fl
 
 def _fit_by_symbols(by_symbol: Samples) -> tuple[float, float, float, float]:
     steps = by_symbol[1:] * by_symbol[:-1].conj()
-    fits = np.abs(steps.sum(axis=0)).reshape(len(_DEVIATIONS), len(_DELAYS))
+    sums, late_sums = _STEP_WEIGHTS @ steps
+    fits = np.abs(sums).reshape(len(_DEVIATIONS), len(_DELAYS))
     best = int(fits.argmax())
     deviation, delay = divmod(best, len(_DELAYS))
-    # The carrier that counts is the one with which the sync word ends.
-    turns = float(np.angle(steps[:, best] @ np.arange(LEAD_IN - 1) ** 2)) / (2 * math.pi)
+    turns = cmath.phase(late_sums[best]) / (2 * math.pi)
     power = float(fits[deviation, delay]) / (LEAD_IN - 1)
     return power, peak(fits[:, delay], _DEVIATIONS), peak(fits[deviation], _DELAYS), turns
 
@@ -165,4 +176,4 @@ def _lead_ins(modulation: Modulation, format_a: bool) -> Samples:
     size = LANE_RATE // modulation.symbol_rate
     paths = path(lead_in(format_a), np.arange(LEAD_IN * size)[:, None] / size - _DELAYS)
     phases = paths[:, None, :] * _DEVIATIONS[:, None] * modulation.radians
-    return phasor(-phases).reshape(LEAD_IN, size, -1)
+    return phasor(-phases).reshape(LEAD_IN, size, -1) / np.complex64(size)

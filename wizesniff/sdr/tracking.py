@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wizesniff.sdr.lock import Lock
+from wizesniff.sdr.lock import Lock, unwinder
 from wizesniff.sdr.waveform import PREAMBLE, Reals, Samples, lead_in, phasor, power_of, sampled_paths
 
 _PIECE = 8
@@ -30,32 +31,29 @@ def refine(symbols: Samples, lock: Lock, bits: NDArray[np.uint8]) -> tuple[Lock,
     left = symbols.ravel()[used] * phasor(-phase)
 
     old = lock.turns(PREAMBLE, count)
-    average, change, pull = _carrier(left.reshape(count, -1).mean(axis=1), old)
-    left *= phasor(np.cumsum(change.repeat(lock.size)) / -lock.size)
-    places, steady = np.arange(-PREAMBLE, count), average == _AVERAGES[0]
-    wander, pull = (old + change).take(places, mode="clip"), pull.take(places, mode="clip")
+    change, pull = _carrier(_row_sums(left, lock.size), old)
+    left *= unwinder(change, lock.size)
+    places = np.arange(-PREAMBLE, count)
     # With two tones, a wrong bit turns the phase by whole circles, which does not move the carrier.
+    own_pull = None if pull is None or lock.modulation.bits == 1 else pull.take(places, mode="clip")
     lock = replace(
-        lock, wander=wander, steady=steady, own_pull=None if steady or lock.modulation.bits == 1 else pull
+        lock, wander=(old + change).take(places, mode="clip"), steady=pull is None, own_pull=own_pull
     )
 
     # Then least squares on the phase of what is left, in short pieces: a wrong bit spoils only its own.
-    pieces = left.reshape(-1, _PIECE * lock.size)
-    carriers = pieces.mean(axis=1, keepdims=True)
+    span = _PIECE * lock.size
+    carriers = _row_sums(left, span) / span
     strengths = power_of(carriers)
-    fit = float(strengths.sum()) * pieces.shape[1] / (float(np.vdot(left, left).real) or math.inf)
+    fit = float(strengths.sum()) * span / (float(np.vdot(left, left).real) or math.inf)
     if not fit:
         return lock, fit
-    slope = np.gradient(phase)
-    effects = np.stack((phase, corners, -slope, -slope * np.linspace(0, 1, len(phase), dtype=np.float32)))
-    effects = effects.reshape(4, *pieces.shape)
-    effects -= effects.mean(axis=2, keepdims=True)
-    weighted = (effects * (strengths / strengths.mean())).reshape(4, -1)
-    errors = (pieces * carriers.conj()).imag.ravel() / strengths.mean()
-    effects = effects.reshape(4, -1)
-    deviation, sharper, delay, slip = np.linalg.solve(
-        weighted @ effects.T + np.eye(4), effects @ errors
-    ).tolist()
+    effects = np.zeros((4, len(phase)), np.float32)
+    effects[0], effects[1], effects[2, 1:-1] = phase, corners, (phase[:-2] - phase[2:]) / 2
+    effects[3] = effects[2] * np.arange(len(phase), dtype=np.float32) / len(phase)
+    effects -= (_row_sums(effects, span) / span).repeat(span).reshape(4, -1)
+    errors = (left * carriers.conj().repeat(span)).imag
+    normal = (effects * strengths.repeat(span)) @ effects.T + np.eye(4) * strengths.max()
+    deviation, sharper, delay, slip = np.linalg.solve(normal, effects @ errors).tolist()
     if not (abs(deviation) < 0.2 and max(abs(delay), abs(slip)) < _MOST_SLIP * lock.size):
         return lock, fit
     sharpness = min(max(lock.sharpness + sharper, -1), 1)
@@ -68,18 +66,25 @@ def refine(symbols: Samples, lock: Lock, bits: NDArray[np.uint8]) -> tuple[Lock,
     ), fit
 
 
-def _carrier(means: Samples, old: Reals) -> tuple[int, Reals, Reals]:
-    """From what is left of each symbol: the average to use, the turn to add to each `old` one, and its pull."""
+def _carrier(means: Samples, old: Reals) -> tuple[Reals, Reals | None]:
+    """From what is left of each symbol: the turn to add to each `old` one and, unless steady, its own pull."""
     steps = np.zeros(len(means) + 1, np.complex64)
     steps[1:-1] = means[1:] * means[:-1].conj()
     turning = phasor(old)
     steps = (steps[1:] + steps[:-1]) * turning
     changes = np.angle(np.stack([_smooth(steps, _bell(average)) for average in _AVERAGES]) * turning.conj())
     unwound = means * phasor(changes / 2 - np.cumsum(changes, axis=1))
-    fits = power_of(unwound.reshape(len(_AVERAGES), -1, _PIECE).sum(axis=2)).sum(axis=1)
+    fits = power_of(_row_sums(unwound, _PIECE)).reshape(len(_AVERAGES), -1).sum(axis=1)
     best = int(np.argmax(fits >= _NEARLY * fits.max()))
+    if not best:
+        return changes[best], None
     others = _smooth(steps, _ring(_AVERAGES[best] + 4)) * turning.conj()
-    return _AVERAGES[best], changes[best], changes[best] - np.angle(others)
+    return changes[best], changes[best] - np.angle(others)
+
+
+def _row_sums(values: NDArray[Any], span: int) -> NDArray[Any]:
+    # A product is several times quicker than numpy's sum over short rows.
+    return np.asarray(values.reshape(-1, span) @ np.ones(span, values.dtype))
 
 
 def _smooth(values: Samples, weights: Reals) -> Samples:

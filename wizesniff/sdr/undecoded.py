@@ -57,7 +57,7 @@ class _Patch(NamedTuple):
 class BurstFinder:
     def __init__(self, channelizer: Channelizer) -> None:
         self._channelizer = channelizer
-        self._strips_hz = channelizer.strips_hz
+        self._strips_hz = channelizer.strips_hz[channelizer.distinct]
         near = np.abs(self._strips_hz - self._strips_hz[:, None]) < _STRIPS / 2 * channelizer.strip_hz
         self._bands = near.astype(np.float32)
         # The power above the noise in each strip, and the noise in one, for the cells from _origin on.
@@ -75,11 +75,11 @@ class BurstFinder:
             return
         self._busy = True
         cells = self._channelizer.spectrogram()
-        usable = np.sort(cells[~np.isnan(cells[:, 0])], axis=0)
+        ranked = np.sort(cells, axis=0)
         least = max(_LEAST_NOISE * self._channelizer.noise_density * self._channelizer.strip_hz, 1e-30)
         # In white noise, the cell a fifth of the way up is 28% under the mean.
-        noise = np.maximum(usable[len(usable) // 5] / np.float32(0.72), np.float32(least))
-        self._powers = np.concatenate((self._powers, np.nan_to_num(cells - noise)), axis=1)
+        noise = np.maximum(ranked[len(ranked) // 5] / np.float32(0.72), np.float32(least))
+        self._powers = np.concatenate((self._powers, cells - noise), axis=1)
         self._noise = np.concatenate((self._noise, noise))
 
     def explain(self, start: float, stop: float, frequency_hz: float, power: float) -> None:

@@ -19,6 +19,7 @@ LEAD_IN = 32
 PREAMBLE = 16
 _LEAD_INS = {False: bytes.fromhex("5555f672"), True: bytes.fromhex("5555f68d")}
 _BT = 0.5
+_TABLE = 128
 _STEPS = 48
 """Points to a symbol at which the phase is worked out; it is interpolated between them."""
 
@@ -63,7 +64,8 @@ def bits_of(data: bytes) -> NDArray[np.uint8]:
     return np.unpackbits(np.frombuffer(data, np.uint8))
 
 
-def lead_in(format_a: bool = False) -> Reals:
+@cache
+def lead_in(format_a: bool) -> Reals:
     """Preamble and sync word. Every modulation sends them on its two outer tones."""
     return bits_of(_LEAD_INS[format_a]) * 2.0 - 1
 
@@ -101,12 +103,20 @@ def _sampled_rise(size: int) -> tuple[Reals, Reals]:
 
 def phasor(phase: Reals) -> Samples:
     """exp(j * phase), several times faster than numpy's complex exponential."""
-    turns = phase * (0.5 / math.pi)
-    angle = ((turns - np.rint(turns)) * (2 * math.pi)).astype(np.float32)
-    result = np.empty(angle.shape, np.complex64)
-    result.real = np.cos(angle)
-    result.imag = np.sin(angle)
+    if phase.dtype != np.float32:
+        turns = phase * (0.5 / math.pi)
+        phase = ((turns - np.rint(turns)) * (2 * math.pi)).astype(np.float32)
+    result = np.empty(phase.shape, np.complex64)
+    result.real = np.cos(phase)
+    result.imag = np.sin(phase)
     return result
+
+
+def tone(turns: float, count: int) -> Samples:
+    """Samples that turn by this share of a circle from each to the next. Two short tables make them."""
+    steps = np.concatenate((np.arange(_TABLE), np.arange(0, count, _TABLE)))
+    tables = phasor(steps * (2 * math.pi * turns))
+    return np.ravel(tables[_TABLE:, None] @ tables[None, :_TABLE])[:count]
 
 
 def fft(values: Samples | Reals, length: int | None = None) -> Samples:
