@@ -15,6 +15,8 @@ _LEAST_COHERENCE = 0.3
 _MOST_WRONG_IN_LEAD_IN = 2
 # A frame with no bit less certain than this was sent with its bad CRC.
 _SURE = 12
+# The certainty that a bit keeps when only a second opinion doubts it.
+_BENEFIT_OF_DOUBT = 3
 # With fewer wrong bits than this, an attempt is a better start than the discriminator.
 _NEARLY_RIGHT = 1.5
 _WITHIN_REACH = 6
@@ -24,7 +26,7 @@ _PROGRESS = 0.8
 # Tracking a steady signal is done when it changes no more than this share of the bits.
 _SETTLED = 0.04
 # For two tones. With four, they seldom help.
-_LAST_WINDOWS: tuple[Window, ...] = ("sloping", "short")
+_LAST_WINDOWS: tuple[Window, ...] = ("steps", "sloping", "short")
 
 
 class Head(NamedTuple):
@@ -129,4 +131,12 @@ def _read(symbols: Samples, lock: Lock, window: Window) -> Reading:
     matching = Matching(symbols[LEAD_IN - SIDE :], lock, window)
     heard = np.packbits(matching.bits).tobytes()
     certainty = matching.certainty(8 * frame_checks.sizes(heard[0], lock.format_a)[0])
-    return Reading(heard, certainty, lock, *frame_checks.judge(heard, certainty, lock.format_a))
+    data, verdict = frame_checks.judge(heard, certainty, lock.format_a)
+    scattered = _strong(lock) and lock.modulation.bits == 1 and certainty.min() < _SURE
+    if verdict is Verdict.GOOD and scattered and window != "steps":
+        # Phase noise can make the other windows sure of a wrong bit.
+        steps, count = Matching(symbols[LEAD_IN - SIDE :], lock, "steps"), len(certainty)
+        agreed = steps.certainty(count) * (steps.bits == matching.bits)[:count]
+        certainty = np.minimum(certainty, agreed + _BENEFIT_OF_DOUBT)
+        data, verdict = frame_checks.judge(heard, certainty, lock.format_a)
+    return Reading(heard, certainty, lock, data, verdict)

@@ -144,7 +144,7 @@ class Channelizer:
         powers = power_of(ifft(windows)).reshape(-1, _STRIP // _TICKS)
         means = powers @ np.full(powers.shape[1], 1 / powers.shape[1], np.float32)
         cells: Reals = means.reshape(len(windows), -1)[:, 1:-1]
-        return cells[self.distinct]
+        return cells.compress(self.distinct, axis=0)
 
     def _transform(self, gain_steps: Sequence[int] = ()) -> tuple[Samples, Reals]:
         """Cleans and keeps the last block. Gives its whole spectrum, and the powers of the bins kept."""

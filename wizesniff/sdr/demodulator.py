@@ -25,23 +25,25 @@ from wizesniff.sdr.waveform import (
 )
 
 # Symbols matched at once, by bits to a symbol. A short window forgives a poor lock; a long one hears more.
-Window = Literal["short", "usual", "long", "sloping"]
+Window = Literal["short", "usual", "long", "sloping", "steps"]
 WINDOWS: dict[Window, dict[int, int]] = {
     "short": {1: 1, 2: 3},
     "usual": {1: 5, 2: 3},
     "long": {1: 7, 2: 5},
     # The signal may change along a straight line within this one, as it does through a deep fade.
     "sloping": {1: 5},
+    # This one matches the turn from each sample to the next, which is best when phase noise is all there is.
+    "steps": {1: 3},
 }
 SIDE = 3
 """Symbols that the longest window needs on each side of its bit."""
 
 _NOISE_SYMBOLS = 24
 _SCATTER_LAG = 8
-# Measured: with phase noise, bits are wrong more often than their margins say.
-_UNSTEADY_TRUST = 0.7
 # The most certainty that a bit with the usual margin is given. Phase noise and interference have long tails.
 _MOST_USUAL_CERTAINTY = 30
+# With a steady carrier, margins that spread further do so by the pattern of the bits, and not by chance.
+_LEAST_STEADY_CERTAINTY = 22
 # This share of a normal distribution is that many standard deviations under its mean.
 _LOW_SHARE, _LOW_DEVIATIONS = 0.02, 2.05
 
@@ -61,7 +63,11 @@ class Matching:
         waveforms = _waveforms(
             lock.modulation, window, round(lock.swing * 50) / 50, round(lock.sharpness * 4) / 4
         )
-        matches = np.abs(waveforms @ windows.T)
+        if length == "steps":
+            windows = _steps(windows)
+            matches = (_steps(waveforms) @ windows.T).real
+        else:
+            matches = np.abs(waveforms @ windows.T)
         if length == "sloping":
             slope = np.linspace(-math.sqrt(3), math.sqrt(3), windows.shape[1], dtype=np.float32)
             matches = np.sqrt(matches**2 + power_of(waveforms @ (windows * slope).T))
@@ -72,6 +78,7 @@ class Matching:
         else:
             margins = np.maximum(best[2:0:-1], best[3]) - np.maximum(best[1:3], best[0])
         self._lock, self._windows, self._best = lock, windows, best
+        self._steady = lock.steady and length != "steps"
         self._margins = margins.T
         """For each symbol and bit, by how much a one fits better than a zero."""
         self.bits: NDArray[np.uint8] = (self._margins > 0).ravel().view(np.uint8)
@@ -79,23 +86,28 @@ class Matching:
     def certainty(self, bits: int) -> Reals:
         """For each of the first bits, the logarithm of the odds that it is right."""
         count = bits // self._lock.modulation.bits
-        matches = self._best[:, :count].max(axis=0)
+        matches = np.maximum(self._best[:, :count].max(axis=0), 0)
         sizes = np.abs(self._margins[:count]) / (matches[:, None] + np.float32(1e-30))
-        scale = np.minimum(_signal_to_noise(self._windows[:count], matches), _most_scale(sizes.ravel()))
-        return np.ravel(sizes * scale[:, None] * (1 if self._lock.steady else _UNSTEADY_TRUST))
+        noise_limit = _signal_to_noise(self._windows[:count], matches, self._steady)
+        return np.ravel(sizes * np.minimum(noise_limit, _most_scale(sizes.ravel(), self._steady))[:, None])
 
 
-def _most_scale(sizes: Reals) -> float:
+def _steps(rows: Samples) -> Samples:
+    return rows[:, 1:] * rows[:, :-1].conj()
+
+
+def _most_scale(sizes: Reals, steady: bool) -> float:
     """The certainty that a unit of margin earns by the margins' own spread, which also shows phase noise."""
     ranks = [int(len(sizes) * _LOW_SHARE), len(sizes) // 2]
     low, usual = map(float, np.partition(sizes, ranks)[ranks])
-    if low >= usual:
-        return _MOST_USUAL_CERTAINTY / (usual or math.inf)
+    if not usual:
+        return 0.0
     # The logarithm of the odds has a variance of twice its mean.
-    return min(2 * (_LOW_DEVIATIONS / (1 - low / usual)) ** 2, _MOST_USUAL_CERTAINTY) / usual
+    certainty = 2 * (_LOW_DEVIATIONS / max(1 - low / usual, 0.01)) ** 2
+    return min(max(certainty, _LEAST_STEADY_CERTAINTY if steady else 0), _MOST_USUAL_CERTAINTY) / usual
 
 
-def _signal_to_noise(windows: Samples, matches: Reals) -> Reals:
+def _signal_to_noise(windows: Samples, matches: Reals, steady: bool) -> Reals:
     """Each match squared, over its variance. Both change within a frame, with fading or the tuner's gain."""
     size, parts = windows.shape[1], windows.view(np.float32)
     squares = matches.astype(float) ** 2
@@ -113,7 +125,7 @@ def _signal_to_noise(windows: Samples, matches: Reals) -> Reals:
     changes = matches[_SCATTER_LAG:] - matches[:-_SCATTER_LAG]
     spread = np.sqrt((variance[_SCATTER_LAG:] + variance[:-_SCATTER_LAG]) / 2)
     harm = (float((np.abs(changes) / spread).sum()) / len(changes)) ** 2 * (math.pi / 4)
-    result: Reals = squares / (variance * min(max(harm, 0.05), 1.3))
+    result: Reals = squares / (variance * min(max(harm, 0.05 if steady else 0.7), 1.3))
     return result
 
 

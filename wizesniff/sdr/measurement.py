@@ -14,6 +14,7 @@ _MOST_RIPPLE = 0.45
 _LINE_HZ = 150
 # The shares of its power that a bare carrier, and one that is keyed on and off, have in one line.
 _BARE_LINE, _KEYED_LINE = 0.8, 0.3
+_SHORTEST_KEYED_S = 0.02
 _LOWEST_SYMBOL_RATE = 250
 _LEAST_CLOCK_LINE = 14
 # Long sums show slow symbols through noise, and short ones are needed for fast symbols.
@@ -64,9 +65,9 @@ class Signal:
         sums = np.cumsum(np.concatenate((spectrum, spectrum[:span])), dtype=float)
         line = float((sums[span:] - sums[:-span]).max()) * len(spectrum) / len(self._samples)
         share = line / self.power
-        return share < _BARE_LINE and (
-            self.constant or (share > _KEYED_LINE and self.excess_ripple > _MOST_RIPPLE)
-        )
+        long = len(self._samples) > _SHORTEST_KEYED_S * self._rate
+        keyed = long and share > _KEYED_LINE and self.excess_ripple > _MOST_RIPPLE
+        return share < _BARE_LINE and (self.constant or keyed)
 
     def keying(self) -> Keying | None:
         """None when the signal is too weak for a discriminator."""
@@ -125,7 +126,7 @@ def _outer_tones(tones: Reals) -> tuple[float, float]:
 def _clock(levels: Reals, rate: float, spans: Iterable[int]) -> _Clock | None:
     """When the levels change, as seen in sums of each of these many samples."""
     length = 1 << len(levels).bit_length()
-    lowest = int(_LOWEST_SYMBOL_RATE * length / rate)
+    lowest = math.ceil(length * max(_LOWEST_SYMBOL_RATE / rate, 2 * _FEWEST / len(levels)))
     for span in spans:
         sums = moving_sum(levels, span)
         changes = np.abs(sums[span:] - sums[:-span])

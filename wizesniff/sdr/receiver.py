@@ -23,6 +23,8 @@ LONGEST_FRAME_S = 1.0
 LONGEST_REPORT_DELAY_S = 3.0
 """From a burst's start to its coming out, as a frame or as undecoded."""
 
+_SAME_START_S = 1e-3
+
 
 @dataclass(frozen=True, slots=True)
 class Burst:
@@ -152,11 +154,13 @@ class Receiver:
                 yield burst
 
     def _inside_another(self, burst: Burst) -> bool:
-        return any(
-            self.channelizer.seconds(other.lock.start) < burst.start_s
-            and abs(other.frequency_hz - burst.frequency_hz) < SAME_CARRIER_HZ
-            for other in self._started
-        )
+        """Whether a frame that is not over yet may explain it."""
+        for other in self._started:
+            lag_s = burst.start_s - self.channelizer.seconds(other.lock.start)
+            near = abs(other.frequency_hz - burst.frequency_hz) < SAME_CARRIER_HZ
+            if (near and lag_s > 0) or (abs(lag_s) < _SAME_START_S and burst.power < other.lock.power / 4):
+                return True
+        return False
 
 
 def _last_heard(lane: Samples, lock: Lock) -> int:
@@ -168,13 +172,13 @@ def _last_heard(lane: Samples, lock: Lock) -> int:
 
 
 def _explains(real: Burst, ghost: Burst) -> bool:
-    """Whether `ghost` is part of a good frame, or its image in an overdriven or unbalanced receiver."""
-    if real.verdict is not Verdict.GOOD:
-        return False
-    lag_s = ghost.start_s - real.start_s
-    if abs(lag_s) < 1e-3 and ghost.modulation == real.modulation and ghost.power < real.power / 4:
+    """Whether `ghost` is part of a good frame, or a frame's image in an unbalanced receiver."""
+    lag_s, good = ghost.start_s - real.start_s, real.verdict is Verdict.GOOD
+    if abs(lag_s) < _SAME_START_S and ghost.modulation == real.modulation and ghost.power < real.power / 4:
+        if not good:
+            return ghost.verdict is Verdict.BAD and ghost.inverted != real.inverted
         return ghost.data == real.data or ghost.verdict is not Verdict.GOOD
-    if abs(ghost.frequency_hz - real.frequency_hz) > SAME_CARRIER_HZ:
+    if not good or abs(ghost.frequency_hz - real.frequency_hz) > SAME_CARRIER_HZ:
         return False
     if ghost.verdict is Verdict.GOOD:
         return lag_s > 0 and ghost.end_s < real.end_s

@@ -120,7 +120,7 @@ def gain_steps(spectrum: Samples) -> list[int]:
     """The samples of a block at which the noise changes its level, far from the centre."""
     size, middle = min(_STEP_BINS, len(spectrum) // 4), len(spectrum) // 2
     powers = power_of(ifft(spectrum[middle - size // 2 : middle + size // 2])).astype(float)
-    return [step * len(spectrum) // len(powers) for step in _changes(powers + 1e-40, depth=2)]
+    return [step * len(spectrum) // len(powers) for step in _changes(powers + 1e-40, depth=3)]
 
 
 def _changes(powers: Reals, depth: int) -> list[int]:

@@ -26,8 +26,15 @@ _LEAST_NOISE = 0.02
 _HALF_WIDTH_HZ = 6400
 # The share of a signal's power that a strip may hold: at the edge of its band, and far away.
 _SKIRT, _FAR_SKIRT = 0.02, 2e-4
+# Cells by which the ends of one signal may differ.
+_SLACK = 2
+# An echo is this many times weaker than its cause. One that is much weaker needs no other sign.
+_ECHO, _FAINT_ECHO = 6, 300
+# With this much power, where 1 is full scale, the converter clips and makes echoes everywhere.
+_OVERDRIVING = 0.15
 _MEASURED = 2000
-_WIDTHS = (1, 2, 4)
+_MOST_FOREIGN = 2.5
+_WIDER = (2, 4)
 _CLEAN_RIPPLE = 0.12
 
 
@@ -145,25 +152,32 @@ class BurstFinder:
     def _belongs(self, patch: _Patch, unfinished: list[_Patch]) -> bool:
         """Whether it is more of a known signal, such as a long preamble, or an overdriven receiver's echo."""
         for other in self._known:
-            touches = patch.first <= other.stop + 2 and other.first <= patch.stop + 2
+            touches = patch.first <= other.stop + _SLACK and other.first <= patch.stop + _SLACK
             near = abs(other.frequency_hz - patch.frequency_hz) < other.half_width_hz
             if touches and near and other.power / 3 < patch.power < other.power * 3:
                 return True
-        stronger = [other for other in self._known + unfinished if other.power > 6 * patch.power]
-        if any(
-            o.first - 2 <= patch.first and patch.stop <= o.stop + 2 and o.power > 300 * patch.power
-            for o in stronger
-        ):
-            return True
-        starts = any(abs(other.first - patch.first) <= 2 for other in stronger)
-        return starts and any(abs(other.stop - patch.stop) <= 2 for other in stronger)
+        around = [
+            other
+            for other in self._known + unfinished
+            if other.power > _ECHO * patch.power and other.first < patch.stop and patch.first < other.stop
+        ]
+        for other in around:
+            mirrored = abs(other.frequency_hz + patch.frequency_hz) < _HALF_WIDTH_HZ / 2
+            inside = other.first - _SLACK <= patch.first and patch.stop <= other.stop + _SLACK
+            if inside and (mirrored or other.power > _FAINT_ECHO * patch.power):
+                return True
+        starts = any(abs(other.first - patch.first) <= _SLACK for other in around)
+        stops = any(abs(other.stop - patch.stop) <= _SLACK for other in around)
+        return (starts and stops) or sum(other.power for other in around) > _OVERDRIVING
 
     def _examine(self, patch: _Patch, strip_noise: float, measure: bool) -> tuple[_Patch, Undecoded | None]:
         """Also gives the patch with its true width."""
         density = strip_noise / self._channelizer.strip_hz
         # One tone of a wide signal looks like a carrier that is keyed on and off, so wider views are tried.
-        views = (self._view(patch, width, density) for width in _WIDTHS)
-        patch, signal = next(views)
+        views = filter(None, (self._view(patch, width, density) for width in _WIDER))
+        if not (narrow := self._view(patch, 1, density)):
+            return patch, None
+        patch, signal = narrow
         if signal.excess_ripple > _CLEAN_RIPPLE:
             clean = (view for view in views if view[1].constant and view[1].excess_ripple < _CLEAN_RIPPLE)
             patch, signal = next(clean, (patch, signal))
@@ -181,10 +195,13 @@ class BurstFinder:
             sync_found=False,
         )
 
-    def _view(self, patch: _Patch, width: int, noise_density: float) -> tuple[_Patch, Signal]:
-        """The patch as seen through a lane that is this many times as wide as usual."""
+    def _view(self, patch: _Patch, width: int, noise_density: float) -> tuple[_Patch, Signal] | None:
+        """The patch as seen through a lane that is this many times as wide as usual.
+
+        None when the lane holds mostly something else, which has been erased.
+        """
         spectrum = self._powers[:, patch.first - self._origin : patch.stop - self._origin].sum(axis=1)
-        middle_hz = self._middle(spectrum, patch.frequency_hz, _HALF_WIDTH_HZ * (2 * width - 1))[0]
+        middle_hz, energy = self._middle(spectrum, patch.frequency_hz, _HALF_WIDTH_HZ * (2 * width - 1))
         lane_hz, noise_hz = self._channelizer.nearest_hz(middle_hz), LANE_NOISE_HZ * width
         # The cells at the ends may be partly empty.
         start = (patch.first + 1) * CELL
@@ -192,6 +209,8 @@ class BurstFinder:
             lane_hz, start, min((patch.stop - 1) * CELL, start + _MEASURED), width
         )
         signal = Signal(samples, self._channelizer.lane_rate * width, noise_density * noise_hz, noise_hz)
+        if signal.power > _MOST_FOREIGN * energy / (patch.stop - patch.first):
+            return None
         return patch._replace(frequency_hz=lane_hz, half_width_hz=_HALF_WIDTH_HZ * width), signal
 
 
