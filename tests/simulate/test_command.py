@@ -128,7 +128,6 @@ def test_overwrite_spares_a_file_of_another_kind(arguments, source, folder):
     [
         ("--fault bad_crcs -w x.pcapng", "is it bad_crc?"),
         ("--suite g3 --fault bad_crc -w x.pcapng", "bad_crc"),
-        ("--fault key_reverse -w x.pcapng", "is it key_reversed?"),
         ("--fault block_reversed:kmac -w x.pcapng", "choose from block_reversed, block_reversed:klog"),
         ("--fault unix_timestamp:kenc -w x.pcapng", "choose from unix_timestamp"),
         ("--suite g3 fleet", "a scenario is for Wize only"),

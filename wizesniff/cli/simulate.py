@@ -120,15 +120,15 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _wize(args: argparse.Namespace) -> tuple[Iterator[RawFrame], Callable[[], str]]:
-    from wizesniff.simulate.wize.slips import Slipping, faults_and_slips
+    from wizesniff.simulate.wize.slips import Slipping, is_slip
 
     if args.devices and args.scenario != "fleet":
         raise WizesniffError("only a fleet has a number of devices; use wizesniff simulate fleet")
-    faults, slips = faults_and_slips(args.fault)
+    slips = list(filter(is_slip, args.fault))
     network = simulate(
         args.scenario or "demo",
         seed=args.seed,
-        faults=faults,
+        faults=[name for name in args.fault if name not in slips],
         devices=args.devices or DEFAULT_DEVICES,
         days=args.days or (math.inf if args.count or args.pty else None),
         start=args.start,

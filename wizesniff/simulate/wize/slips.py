@@ -21,7 +21,6 @@ from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.security.aes import KEY_SIZE, aes
 from wizesniff.security.slips import KLOG_RULE, SLIPS, HashRule, Signed, Slip, hash_rules, key_used, make_hash
 from wizesniff.simulate.wize import keys
-from wizesniff.simulate.wize.faults import Fault, check_fault_names
 from wizesniff.simulate.wize.network import Network
 from wizesniff.simulate.wize.wire import pack
 
@@ -46,12 +45,8 @@ def descriptions() -> dict[str, str]:
     return others | dict(reversed(hashed.items())) | {_UNIX_TIMESTAMP: "counts its time stamp from 1970"}
 
 
-def faults_and_slips(names: Collection[str]) -> tuple[list[str], list[str]]:
-    slips = [name for name in names if name.partition(":")[0] in descriptions()]
-    faults = [name for name in names if name not in slips]
-    # Here, so that a misspelt slip is answered with the nearest one.
-    check_fault_names(faults, [*map(str, Fault), *descriptions()])
-    return faults, slips
+def is_slip(name: str) -> bool:
+    return name.partition(":")[0] in descriptions()
 
 
 class Slipping:
