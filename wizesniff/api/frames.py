@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from wizesniff.api import arguments
 from wizesniff.api.arguments import FilePath, Keys, Paths
@@ -36,9 +35,14 @@ def decode(
     A damaged frame is a Frame with `problems`. Keys that the frame hands over are added to `keys`.
     """
     arguments.check_choice("protocol", protocol, PROTOCOLS)
-    heard = parse_pasted(data) if isinstance(data, str) else RawFrame(bytes(data))
     decoder = arguments.decoding_settings(keys, crc, show_keys, dictionary).decoder()
-    return decoder.decode(replace(heard, protocol=protocol))
+    heard = (
+        parse_pasted(data, protocol, decoder.keys)
+        if isinstance(data, str)
+        else RawFrame(bytes(data), protocol=protocol)
+    )
+    (frame,) = run([heard], decoder)
+    return cast("Frame", frame)
 
 
 def read(

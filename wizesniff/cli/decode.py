@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 
 from wizesniff.cli import options
 from wizesniff.core.errors import WizesniffError
+from wizesniff.sources.setting_values import PROTOCOLS
 
 EXAMPLES = """\
 wizesniff decode 1d46b44c01500749010320200900010178000a03f90e6c3938a0ffb06869
@@ -18,9 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "frames", metavar="HEX", nargs="+", help="one frame: hex in any spelling, or a log line"
     )
-    parser.add_argument(
-        "--as", dest="protocol", choices=("wize", "g3", "echonet"), default="wize", help="default: wize"
-    )
+    parser.add_argument("--as", dest="protocol", choices=PROTOCOLS, default="wize", help="default: wize")
     options.add_decoding(parser)
     options.add_output(parser)
     parser.set_defaults(verbose=True)
@@ -34,14 +33,13 @@ def run(args: argparse.Namespace) -> int:
     from wizesniff.sinks.settings import CaptureSettings
     from wizesniff.sources.pasted import parse_pasted
 
-    frames = []
+    decoder, frames = options.decoder(args), []
     for position, text in enumerate(args.frames, 1):
         try:
-            frames.append(parse_pasted(text))
+            frames.append(parse_pasted(text, args.protocol, decoder.keys))
         except WizesniffError as error:
             raise WizesniffError(f"argument {position}: {error}") from None
-        frames[-1].protocol = args.protocol
-    decoder, printers, report = options.decoder(args), session.printer_for(args), Reporter().report
+    printers, report = session.printer_for(args), Reporter().report
     capture = open_capture(CaptureSettings(args.write, args.overwrite), options.input_paths(args), report)
     with ExitStack() as cleanup:
         sinks = [cleanup.enter_context(closing(each)) for each in (capture, *printers) if each]

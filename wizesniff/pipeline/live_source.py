@@ -53,7 +53,7 @@ def _open(source: str, settings: SourceSettings) -> tuple[str, Iterator[Event]]:
         from wizesniff.mqtt import broker
         from wizesniff.sources.mqtt import subscribe
 
-        return "mqtt", subscribe(broker.Broker.at(source, settings.tls))
+        return "mqtt", subscribe(broker.Broker.at(source, settings.tls), settings.keys)
     if source == DEMO:
         from wizesniff.simulate import demo
 

@@ -82,7 +82,7 @@ def settle(data: bytes, framing: Framing, option: CrcOption, keys: KeyRing) -> S
         return _broken(_View(data))
     if option != "auto":
         framing = framing._replace(crc=option)
-    views = list(_views(data))
+    views = list(views_of(data))
     for view in views:
         if found := _as_download(view) or (option != "absent" and _by_crc(view)):
             return found
@@ -97,7 +97,7 @@ def settle(data: bytes, framing: Framing, option: CrcOption, keys: KeyRing) -> S
     return found
 
 
-def _views(data: bytes) -> Iterator[_View]:
+def views_of(data: bytes) -> Iterator[_View]:
     yield _View(data)
     if sync := _after_sync(data):
         yield sync
