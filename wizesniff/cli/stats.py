@@ -1,6 +1,7 @@
 """Sums up devices and channels: losses, keys, levels, clocks, duty cycles and gateways."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
@@ -28,12 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    import orjson
-
-    from wizesniff.analysis.stats.formats import print_tables, write_csv
+    from wizesniff.analysis.stats.formats import write_csv, write_tables
     from wizesniff.analysis.stats.tally import Tally
     from wizesniff.cli.analysis_input import read_timeline
-    from wizesniff.cli.session import console
     from wizesniff.core.existing_files import refuse_to_overwrite, refuse_to_replace
     from wizesniff.pipeline.selection import device_filter
 
@@ -49,11 +47,18 @@ def run(args: argparse.Namespace) -> int:
 
         write_survey(args.html, tally, timeline)
     if args.format == "json":
+        import orjson
+
         sys.stdout.buffer.writelines(orjson.dumps(record) + b"\n" for record in tally.records())
     elif args.format == "csv":
         write_csv(tally.rows(), sys.stdout)
-    else:
+    elif sys.stdout.isatty() or os.environ.get("FORCE_COLOR"):
+        from wizesniff.analysis.stats.live_table import print_tables
+        from wizesniff.cli.session import console
+
         print_tables(tally, console())
+    else:
+        write_tables(tally, sys.stdout)
     capture = tally.capture()
     if args.device and not capture.devices + capture.meters:
         print("warning: no device matches --device; run without it to list them", file=sys.stderr)

@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import TextIO
 
-from rich.console import Console
-
 from wizesniff.analysis.stats.rows import CaptureRow, ChannelRow, DeviceRow, MeterRow, StatsRow
 from wizesniff.analysis.stats.tables import all_tables
 from wizesniff.analysis.stats.tally import Tally
@@ -20,12 +18,8 @@ _LAST_COLUMNS = (
 )
 
 
-def print_tables(tally: Tally, console: Console) -> None:
-    if console.is_terminal:
-        for line in all_tables(tally):
-            console.print(line, soft_wrap=True)
-    else:
-        console.file.writelines(line.plain + "\n" for line in all_tables(tally))
+def write_tables(tally: Tally, stream: TextIO) -> None:
+    stream.writelines("".join(text for text, _ in line) + "\n" for line in all_tables(tally))
 
 
 def write_csv(rows: Iterable[StatsRow], stream: TextIO) -> None:

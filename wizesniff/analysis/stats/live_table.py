@@ -1,17 +1,25 @@
-"""`live --table`: the figures of `stats`, redrawn as frames arrive."""
+"""The tables of `stats` on a terminal, and `live --table`, which redraws them as frames arrive."""
 
 import sys
 import time
 from contextlib import ExitStack, redirect_stderr
-from typing import IO, cast
+from typing import IO, TextIO, cast
 
 from rich.console import Console, Group
 from rich.file_proxy import FileProxy
 from rich.live import Live
 from rich.text import Text
 
-from wizesniff.analysis.stats.formats import print_tables
-from wizesniff.analysis.stats.tables import CHANNEL_COLUMNS, DEVICE_COLUMNS, METER_COLUMNS, headline, table
+from wizesniff.analysis.stats.formats import write_tables
+from wizesniff.analysis.stats.tables import (
+    CHANNEL_COLUMNS,
+    DEVICE_COLUMNS,
+    METER_COLUMNS,
+    Line,
+    all_tables,
+    headline,
+    table,
+)
 from wizesniff.analysis.stats.tally import Tally
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
@@ -19,6 +27,18 @@ from wizesniff.sinks.sink import Sink
 
 _REDRAW_S = 0.5
 _OTHER_LINES = 6
+
+
+def print_tables(tally: Tally, console: Console) -> None:
+    if not console.is_terminal:
+        write_tables(tally, cast("TextIO", console.file))
+        return
+    for line in all_tables(tally):
+        console.print(_text(line), soft_wrap=True)
+
+
+def _text(line: Line) -> Text:
+    return Text.assemble(*line, no_wrap=True, overflow="ellipsis")
 
 
 class _AboveTheTable(FileProxy):
@@ -79,13 +99,14 @@ class LiveTable(Sink):
         # Each table gets half, and what the other does not need.
         meters = min(capture.meters, max(room // 2, room - capture.devices))
         more = capture.devices + capture.meters - room
-        return Group(
+        lines = (
             headline(capture),
-            Text(),
+            [],
             *table(DEVICE_COLUMNS, (row for row, _ in tally.devices(latest=room - meters))),
-            *[Text()] * both,
+            *([] for _ in range(both)),
             *table(METER_COLUMNS, (row for row, _ in tally.meters(latest=meters))),
-            Text(f"and {more:,} heard earlier" if more > 0 else "", "dim"),
+            [(f"and {more:,} heard earlier" if more > 0 else "", "dim")],
             *channels,
-            Text("Listening. Ctrl-C stops, and shows all the tables.", "dim"),
+            [("Listening. Ctrl-C stops, and shows all the tables.", "dim")],
         )
+        return Group(*map(_text, lines))

@@ -4,8 +4,6 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from rich.text import Text
-
 from wizesniff.analysis.clock import UNIX_STAMP_S
 from wizesniff.analysis.stats.rows import CaptureRow, DeviceRow, MeterRow
 from wizesniff.analysis.stats.tally import Tally
@@ -21,6 +19,8 @@ FREQUENCY_LIMIT_HZ = 1500
 
 Cell = str | tuple[str, str]
 """Text, or text with a style."""
+Line = list[tuple[str, str]]
+"""Pieces of text with their styles. Only a terminal needs rich, which is slow to load."""
 
 
 class Column(NamedTuple):
@@ -142,7 +142,7 @@ CHANNEL_COLUMNS = (
 )
 
 
-def table(columns: Sequence[Column], rows: Iterable[object]) -> Iterator[Text]:
+def table(columns: Sequence[Column], rows: Iterable[object]) -> Iterator[Line]:
     """Not rich's Table, which takes many seconds over a fleet."""
     lines = [[_styled(column.cell(row)) for column in columns] for row in rows]
     if not lines:
@@ -151,13 +151,10 @@ def table(columns: Sequence[Column], rows: Iterable[object]) -> Iterator[Text]:
     widths = [max(len(text) for text, _ in cells) for cells in zip(*lines, strict=True)]
     space = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "
     for cells in lines:
-        line = Text(no_wrap=True, overflow="ellipsis")
+        line: Line = []
         for column, width, (text, style) in zip(columns, widths, cells, strict=True):
-            line.append(space if line else "").append(
-                text.ljust(width) if column.left else text.rjust(width), style
-            )
-        line.rstrip()
-        yield line
+            line += (space, ""), (text.ljust(width) if column.left else text.rjust(width), style)
+        yield [*line[1:-1], (line[-1][0].rstrip(), line[-1][1])]
 
 
 def _styled(cell: Cell) -> tuple[str, str]:
@@ -172,14 +169,14 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
-def headline(capture: CaptureRow) -> Text:
+def headline(capture: CaptureRow) -> Line:
     words = capture.heard()
     if capture.listened_s:
         words += f", {duration(capture.listened_s)}"
     if capture.first and capture.last:
         first, last = (time[:16].replace("T", " ") for time in (capture.first, capture.last))
         words += f": {first} to {last.removeprefix(first[:11])} UTC"
-    return Text(words, "bold")
+    return [(words, "bold")]
 
 
 def _notes(capture: CaptureRow, devices: Sequence[DeviceRow]) -> Iterator[str]:
@@ -214,7 +211,7 @@ def notes(capture: CaptureRow, devices: Sequence[DeviceRow]) -> Iterator[str]:
         yield "The capture is shorter than a day, so its duty cycles may be far from the daily ones."
 
 
-def all_tables(tally: Tally) -> Iterator[Text]:
+def all_tables(tally: Tally) -> Iterator[Line]:
     devices, capture = [row for row, _ in tally.devices()], tally.capture()
     gateways = [(device, each) for device in devices for each in device.gateways]
     remarks = [
@@ -229,9 +226,9 @@ def all_tables(tally: Tally) -> Iterator[Text]:
         table(GATEWAY_COLUMNS, gateways),
         table(METER_COLUMNS, (row for row, _ in tally.meters())),
         table(CHANNEL_COLUMNS, (row for row, _ in tally.channels())),
-        (Text(line, "dim") for line in remarks),
+        ([(line, "dim")] for line in remarks),
     ):
         for index, line in enumerate(lines):
             if not index:
-                yield Text()
+                yield []
             yield line
