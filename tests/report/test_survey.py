@@ -1,5 +1,6 @@
 """`stats --html`, as Chromium shows it."""
 
+import random
 import re
 from dataclasses import replace
 
@@ -7,13 +8,14 @@ import pytest
 
 from dissectors.wize.crc import with_crc
 from tests.analysis.air import DAY, HOUR, KEY_ROWS, START, timeline_of, untimed, write_keys, write_log
+from tests.analysis.test_stats import honest_traffic
 from tests.conformance.wize.test_report import broken_links
 from tests.report import site as street
 from tests.report.site import data, in_mbus, name, volume
 from tests.support import BENCH, BENCH_KEYS, CAPTURES, VECTORS, records, run
 from wizesniff import KeyRing
 from wizesniff.analysis.stats.tally import Tally
-from wizesniff.core.events import Gap
+from wizesniff.core.events import Gap, Radio, RawFrame
 from wizesniff.report.survey import write_survey
 
 HOSTILE = '<img src=x onerror="document.title=1">{{7*7}}</svg><script>&amp;'
@@ -135,7 +137,7 @@ def test_a_gap_in_listening_is_drawn_and_is_no_silence(show, tmp_path):
 def test_a_pause_that_may_be_its_habit_is_no_silence(tmp_path, hours):
     frames = [data(1, n, START + hour * HOUR) for n, hour in enumerate(hours)]
     assert 'id="silent"' not in survey_of([*frames, data(2, 1, START + 47 * HOUR)], tmp_path).read_text()
-    assert 'id="silent"' in survey_of([*frames, data(2, 1, START + 4 * DAY)], tmp_path).read_text()
+    assert 'id="silent"' in survey_of([*frames, data(2, 1, START + 15 * DAY)], tmp_path).read_text()
 
 
 @pytest.mark.parametrize(
@@ -145,6 +147,7 @@ def test_a_pause_that_may_be_its_habit_is_no_silence(tmp_path, hours):
         ([data(1, 1, START)], "Nothing needs attention"),
         (untimed([data(1, 1, START, in_mbus(volume(7)), rssi_dbm=-120)]), "Heard at -120 dBm"),
         (untimed([data(1, 1, START, in_mbus(volume(7)))]), "0.007 m3"),
+        ([*untimed([data(1, 1, START)]), data(1, 1, START)], "1 frame, 1 device"),
         ([replace(data(1, 1, START), time=time) for time in (0.0, 253e9)], name(1)),
     ],
 )
@@ -165,6 +168,26 @@ def test_values_at_the_ends_of_a_float_are_drawn(tmp_path):
         for n in range(2)
     ]
     assert not re.search(r'd="[^"]*(nan|inf)', survey_of(frames, tmp_path).read_text())
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_any_muddle_of_frames_times_and_gaps_gives_a_page(tmp_path, seed):
+    rng = random.Random(seed)
+    pool = [*street.meter(street.REKEYED, days=3)[8:16], *honest_traffic()]
+    pool += [RawFrame(each, START) for each in (street.enciphered(), street.through_adapter(volume(1)))]
+    events = [
+        replace(
+            frame,
+            data=rng.choice([frame.data, frame.data, frame.data[:-2], frame.data[:12]]),
+            time=rng.choice([frame.time, frame.time, None, START, rng.uniform(0, 2e9)]),
+            radio=rng.choice([frame.radio, Radio(offset_s=rng.uniform(0, 9)), Radio(7, "other", -200)]),
+        )
+        for frame in rng.choices(pool, k=rng.choice([2, 5, 40]))
+    ]
+    events.insert(
+        rng.randrange(len(events)), Gap(START - rng.choice([0, DAY]), START + rng.choice([0, DAY]), "")
+    )
+    assert not re.search(r'="[^"]*\b(nan|inf|None)\b|>None', survey_of(events, tmp_path).read_text())
 
 
 def text_record(text):

@@ -106,6 +106,8 @@ def _silent(last: float, watch: Watch, habit: str = "") -> Concern:
 
 def _overdue(last: float, turns: Sequence[float], loss: float, watch: Watch) -> bool:
     """`turns` are its times from one message to the next. With none, it is taken to send daily."""
+    # A few turns without a loss do not show that it has none.
+    loss = max(loss, 1 / (len(turns) + 2))
     seconds, turns = watch.listened_since(last), turns or [_DAY_S]
     missed = seconds // max(fmean(turns), 1)
     # A meter may rest at night, and a lossy one misses a few turns in a row by chance.

@@ -58,7 +58,7 @@ class Period:
 
     def bars(self, title: str, heights: Sequence[float], top: float, unit: str = "") -> Chart:
         """One height for each slot."""
-        y, width = Axis(0, top * 1.05, HEIGHT, 0), WIDTH / self.slots
+        y, width = Axis(0, (top or 1) * 1.05, HEIGHT, 0), WIDTH / self.slots
         path = "".join(
             f"M{(slot + 0.08) * width:.1f} {HEIGHT}V{min(y.at(height), HEIGHT - 4):.0f}h{0.84 * width:.1f}V{HEIGHT}"
             for slot, height in enumerate(heights)
