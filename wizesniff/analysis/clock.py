@@ -26,10 +26,10 @@ _STEP_S = 2.2
 def clock_error_s(seen: Observation) -> float | None:
     """The sender's clock minus the receiver's, to half a second and modulo 65,536.
 
-    None without a date, and for a time stamp of 0, which a device with no clock sends.
+    None without a date that can be relied on, and for a time stamp of 0, which a device with no clock sends.
     """
     stamp, end = seen.pres.get("timestamp"), seen.frame.timestamp
-    if not stamp or end is None:
+    if not stamp or end is None or isinstance(seen.timed_by, int):
         return None
     return signed(stamp + 0.5 - (end - seen.airtimes_s()[1] - WIZE_EPOCH))
 
@@ -66,9 +66,11 @@ class Clock:
         if error is None or time is None:
             return
         # Once seen, it holds however far the clock drifts, until the stamp comes nearer to the right one.
-        from_1970 = signed(error - UNIX_STAMP_S)
-        self.unix_stamp = counts_from_1970(error) or (self.unix_stamp and abs(from_1970) < abs(error))
-        self.error_s = error = from_1970 if self.unix_stamp else error
+        if self.unix_stamp or abs(error - UNIX_STAMP_S) <= _NEAR_UNIX_S:
+            from_1970 = signed(error - UNIX_STAMP_S)
+            self.unix_stamp = abs(from_1970) < abs(error)
+            error = from_1970 if self.unix_stamp else error
+        self.error_s = error
         if self._times and time < self._times[-1] + self._spacing:
             return
         if len(self._times) == MAX_SAMPLES:

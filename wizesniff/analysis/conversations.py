@@ -6,31 +6,38 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from dissectors.wize.pres import IN_CLEAR, KCHG_INDEX
-from wizesniff.analysis.copies import SAME_RECEIVER_S, Copies
-from wizesniff.analysis.counters import Counter, Orders, same_clock, stamp_lead_s
-from wizesniff.analysis.device_state import PING_PARAMETERS
-from wizesniff.analysis.devices import MAX_DEVICES as MAX_DEVICES
+from dissectors.wize.commands import EXECINSTPING
+from wizesniff.analysis.copies import Copies
 from wizesniff.analysis.devices import Device, Devices
-from wizesniff.analysis.devices import record_name as record_name
 from wizesniff.analysis.exchanges import (
     LONGEST_DELAY_S,
     MAX_PONGS,
-    SLACK_S,
     USUAL_DELAY_S,
     Exchange,
     Ping,
     response_wait_s,
     state_after,
 )
-from wizesniff.analysis.observation import NEW_STEPS, UPLINK_FLOWS, Observation, delay, seconds_between
+from wizesniff.analysis.observation import UPLINK_FLOWS, Observation, seconds_between
+from wizesniff.analysis.placement import (
+    answers,
+    follow_counter,
+    follows_data,
+    gateways_flow,
+    gives_way,
+    is_echo,
+    is_listening,
+    learn,
+    near,
+    weigh,
+)
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.wize.frame import WizeFrame
-from wizesniff.security.trust import DAMAGED, REPLAY, STALE, beside, message_verifies, outranks
+from wizesniff.security.trust import DAMAGED, message_verifies
 
 _REMEMBERED = 256
-_LATE_PONG_S, _ON_TIME_S = 30, 0.6
+_LATE_PONG_S = 30
 _MAYBE_THE_RESPONSE = "frame {} may be the response, and it {}"
 
 Happening = Observation | Exchange | Ping | Gap
@@ -88,19 +95,21 @@ class Conversations:
         if device.gaps_seen != self._gap_count:
             device.gaps_seen, device.state = self._gap_count, device.state.doubting()
         if seen.trust is not device.best:
-            _weigh(device, seen)
+            weigh(device, seen)
         # Nearly every frame is plain DATA of a device with nothing under way.
         if seen.flow == "DATA" and seen.believed and not (seen.step or device.ping or device.exchange):
             counter = device.counters.get("DATA")
-            if counter and counter.expects(seen.pres["counter"]):
-                counter.follow(seen)
-                return self._take(device, seen)
+            if counter and counter.follow_if_next(seen):
+                seen.device, seen.state, device.data = device.name, device.state, seen
+                learn(device, seen)
+                self._out.append(seen)
+                return self._out
         if seen.step != "copy":
-            if seen.flow in UPLINK_FLOWS and (flow := _gateways_flow(device, seen)):
+            if seen.flow in UPLINK_FLOWS and (flow := gateways_flow(device, seen)):
                 seen.flow, seen.believed = flow, False
             if seen.believed:
-                _count(device, seen)
-            if not _is_echo(seen):
+                follow_counter(device, seen)
+            if not is_echo(seen):
                 self._end_what_is_over(device, seen)
         return self._take(device, seen)
 
@@ -120,10 +129,10 @@ class Conversations:
             device.state = device.state.doubting()
         seen.device, seen.state = device.name, device.state
         self._out.append(seen)
-        if step != "next" and _is_echo(seen):
+        if step != "next" and is_echo(seen):
             return self._out
         if flow == "DATA":
-            if seen.believed or not _is_listening(device, seen):
+            if seen.believed or not is_listening(device, seen):
                 device.data = seen
         elif flow == "COMMAND":
             self._command(device, seen)
@@ -134,11 +143,13 @@ class Conversations:
         elif flow == "INSTPING" and seen.trust is not DAMAGED and device.ping is None:
             self._ping(device, seen)
         if seen.believed and step != "late" and (flow == "DATA" or flow == "INSTPING"):
-            _learn(device, seen)
+            learn(device, seen)
         return self._out
 
     def _advance_to(self, seen: Observation, now: float) -> None:
-        since = seconds_between(self._latest, seen)
+        latest = self._latest
+        dated = latest and latest.frame.timestamp
+        since = now - dated if dated and seen.frame.timestamp else seconds_between(latest, seen)
         if since is None:
             # Another recording: its seconds say nothing about the last one's.
             self._close_until(math.inf)
@@ -162,25 +173,30 @@ class Conversations:
         if device.ping and seen.uplink and seen.trust is not DAMAGED:
             window, since = device.ping.window_s, seconds_between(device.ping.ping, seen)
             late = since is not None and window is not None and since > window[1]
-            if late or ((flow == "INSTPING" or since is None) and not _gives_way(seen, device.ping.ping)):
+            if late or ((flow == "INSTPING" or since is None) and not gives_way(seen, device.ping.ping)):
                 self._close_ping(device)
         if device.exchange and (command := device.exchange.command):
             since = seconds_between(command, seen)
             overdue = since is None or since > response_wait_s(command, USUAL_DELAY_S)
             waits = since is None or not overdue
-            intrudes = _near(command, seen) or (waits and _gives_way(seen, command))
-            if (flow == "COMMAND" and not intrudes) or (flow == "DATA" and seen.believed and overdue):
+            intrudes = near(command, seen) or (
+                waits and (seen.body == command.body or gives_way(seen, command))
+            )
+            unasked = flow == "INSTPING" and command.app.get("command_id", EXECINSTPING) != EXECINSTPING
+            if (flow == "COMMAND" and not intrudes) or (
+                (flow == "DATA" or unasked) and seen.believed and overdue
+            ):
                 self._close_exchange(device, since)
 
     def _command(self, device: Device, seen: Observation) -> None:
         exchange = device.exchange
         if exchange and exchange.command:
             # Two views of one command, or a stranger's beside it: keep the better.
-            if not _gives_way(exchange.command, seen):
+            if not gives_way(exchange.command, seen):
                 return
             exchange.command = seen
         else:
-            data = device.data if _follows_data(device, seen) else None
+            data = device.data if follows_data(device, seen) else None
             device.exchange = exchange = Exchange(device.name, data, seen)
             self._close_after(seen, response_wait_s(seen, LONGEST_DELAY_S) + LONGEST_DELAY_S, exchange)
         if seen.flawless:
@@ -195,7 +211,7 @@ class Conversations:
                 exchange.doubt = _MAYBE_THE_RESPONSE.format(seen.number, seen.trust.reason)
             return
         since = seconds_between(command, seen)
-        if exchange is None or command is None or not _answers(seen, command, since):
+        if exchange is None or command is None or not answers(seen, command, since):
             self._close_exchange(device, since, f"frame {seen.number} is a response with another counter")
             exchange, device.stray = Exchange(device.name), seen.counter
         exchange.response, exchange.doubt, device.exchange = seen, None, None
@@ -263,104 +279,3 @@ class Conversations:
                 if gap.start < time + seconds and gap.end > time:
                     return f"the capture has a gap in the window ({gap.reason})"
         return None
-
-
-def _weigh(device: Device, seen: Observation) -> None:
-    """Sets a frame's trust beside that of the device's others."""
-    trust = beside(seen.frame, seen.trust, device.best)
-    if trust is not seen.trust:
-        seen.set_aside(trust)
-    elif trust.verified and seen.uplink and outranks(trust, device.best):
-        if not device.best.verified and device.counters:
-            device.forget()
-        device.best = trust
-
-
-def _count(device: Device, seen: Observation) -> None:
-    """Places a believed frame among the others of its flow."""
-    flow = seen.flow
-    if flow == "DATA" or flow == "INSTPING":
-        (device.counters.get(flow) or device.counters.setdefault(flow, Counter())).follow(seen)
-    elif flow == "COMMAND":
-        # A receiver on the downlink alone hears no DATA.
-        awaited = _follows_data(device, seen) or "DATA" not in device.counters
-        device.orders.setdefault(flow, Orders()).follow(seen, awaited)
-    elif flow == "RESPONSE":
-        command, data = device.exchange.command if device.exchange else None, device.counters.get("DATA")
-        awaited = command is not None and _answers(seen, command, seconds_between(command, seen))
-        if awaited or data is None or same_clock(stamp_lead_s(seen), data.clock):
-            device.orders.setdefault(flow, Orders()).follow(seen, awaited)
-        else:
-            seen.step = "replay"
-            seen.set_aside(REPLAY if flow in device.orders and device.orders[flow].knows(seen) else STALE)
-
-
-def _follows_data(device: Device, seen: Observation) -> bool:
-    since = seconds_between(device.data, seen)
-    return device.data is not None and (since is None or 0 < since <= LONGEST_DELAY_S + SLACK_S)
-
-
-def _is_listening(device: Device, seen: Observation) -> bool:
-    """The window after its last believed DATA frame is still to come."""
-    if device.data is None or not device.data.believed:
-        return _near(device.data, seen) and seen.trust is DAMAGED
-    since = seconds_between(device.data, seen)
-    return since is None or since <= device.state.parameters.get("EXCH_RX_DELAY", USUAL_DELAY_S) + SLACK_S
-
-
-def _gives_way(one: Observation, other: Observation) -> bool:
-    """Of two frames in one place."""
-    return not one.flawless and (other.flawless or outranks(other.trust, one.trust))
-
-
-def _gateways_flow(device: Device, seen: Observation) -> str | None:
-    """No hash covers the C-field, and a test gateway sends wrong ones: its frame then looks like the device's."""
-    if device.ping and (window := device.ping.window_s) and seen.counter == device.ping.ping.counter:
-        wait = delay(device.ping.ping, seen)
-        in_clear = seen.pres["key_index"] == IN_CLEAR and seen.frame.checks["kenc"] != "ok"
-        longer = len(seen.body) > len(device.ping.ping.body)
-        if wait and window[0] - _ON_TIME_S <= wait.seconds <= window[1] and in_clear and longer:
-            return "INSTPONG"
-    data, since = device.data, seconds_between(device.data, seen)
-    if data is None or not data.believed or since is None or seen.counter is None:
-        return None
-    if abs(since - device.state.parameters.get("EXCH_RX_DELAY", USUAL_DELAY_S)) > _ON_TIME_S:
-        return None
-    if seen.flow == "RESPONSE":
-        return "COMMAND" if seen.frame.radio.channel != data.frame.radio.channel else None
-    counter = device.counters.get(seen.flow or "")
-    return "COMMAND" if counter and not counter.expects(seen.counter) else None
-
-
-def _is_echo(seen: Observation) -> bool:
-    """It says nothing new. A replayed command does: the device may well obey it."""
-    return seen.step == "copy" or (seen.step == "replay" and seen.flow != "COMMAND")
-
-
-def _near(earlier: Observation | None, later: Observation) -> bool:
-    apart = seconds_between(earlier, later)
-    return apart is not None and abs(apart) <= SAME_RECEIVER_S
-
-
-def _answers(response: Observation, command: Observation, since: float | None) -> bool:
-    if since is not None and since < 0:
-        return False
-    return response.counter == command.counter or (
-        since is not None and since <= response_wait_s(command, USUAL_DELAY_S)
-    )
-
-
-def _learn(device: Device, seen: Observation) -> None:
-    """From a believed DATA or INSTPING frame. An older message, repeated, may still be under an older key."""
-    state, pres = device.state, seen.pres
-    if not seen.trust.changes_settings:
-        return
-    if seen.flow == "INSTPING":
-        state = state.knowing(
-            {name: seen.app[key] for key, name in PING_PARAMETERS.items() if key in seen.app}
-        )
-    elif state.key_index != pres["key_index"] != KCHG_INDEX and seen.step in NEW_STEPS:
-        state = state._replace(key_index=pres["key_index"])
-    if state.network_id != pres.get("network_id"):
-        state = state._replace(network_id=pres.get("network_id"))
-    device.state = state

@@ -20,7 +20,7 @@ class Copies:
         recent, body = self._recent, seen.frame.repaired[1:-2] if seen.frame.repaired else seen.body
         original = recent.get(body)
         if original and _same_transmission(original, seen):
-            original.copies = (*original.copies, (seen.frame.radio.receiver, seen.end))[:MAX_COPIES]
+            original.copies = (*original.copies, (seen.timed_by, seen.end))[:MAX_COPIES]
             return True
         recent[body] = seen
         if original:

@@ -12,17 +12,19 @@ REMEMBERED = 512
 """So many of the latest frames, at least, would be known again."""
 START_VALUES = (0, 1)
 
+_HALF_WAY = MODULUS // 2
 _LIKELY_GAP = 64
 _FAR_BEHIND = 256
 _STALE_S = 300
 """A time stamp that is further from the device's clock than this was not made now."""
 _MARK_SIZE, _MESSAGE_MARK_SIZE = 10, 6
+_GAP_BITS = (1 << MAX_GAP) - 1
 _KEPT_BYTES = REMEMBERED * _MARK_SIZE
 
 
 def signed(difference: float) -> float:
     """The shortest way round a 16-bit circle."""
-    return (difference + MODULUS // 2) % MODULUS - MODULUS // 2
+    return (difference + _HALF_WAY) % MODULUS - _HALF_WAY
 
 
 def stamp_lead_s(seen: Observation) -> float | None:
@@ -61,11 +63,23 @@ class _Place(NamedTuple):
 class Counter:
     """One that the device keeps: DATA's or INSTPING's."""
 
-    __slots__ = ("_before", "_last", "_marks", "_missing", "_other", "_reach", "_since_reset", "clock")
+    __slots__ = (
+        "_before",
+        "_is_steady",
+        "_last",
+        "_marks",
+        "_missing",
+        "_other",
+        "_reach",
+        "_since_reset",
+        "clock",
+    )
 
     def __init__(self) -> None:
         self.clock: float | None = None
         """The `stamp_lead_s` of the last frame."""
+        self._is_steady = False
+        """It was that of the frame before, too."""
         self._last: int | None = None
         self._before: _Place | None = None
         """Kept for one frame after a reset or a jump of the clock, in case that was a stray."""
@@ -82,6 +96,20 @@ class Counter:
     def expects(self, counter: int) -> bool:
         return self._last is None or abs(signed(counter - self._last)) <= _LIKELY_GAP
 
+    def follow_if_next(self, seen: Observation) -> bool:
+        """The short way for the commonest frame: the next one, by the same clock, after nothing odd."""
+        counter, clock = seen.pres["counter"], stamp_lead_s(seen)
+        if counter - 1 != self._last or self._before or not same_clock(clock, self.clock):
+            return False
+        seen.step, self._last, self._other, self.clock = "next", counter, None, clock
+        if self._missing:
+            self._missing = self._missing << 1 & _GAP_BITS
+        self._is_steady = True
+        self._reach += 1
+        self._since_reset += 1
+        _remember(self._marks, _mark(seen))
+        return True
+
     def follow(self, seen: Observation) -> None:
         """Sets `step` and `lost` on a believed frame that is no copy, and the trust of a replay."""
         counter, clock, mark = seen.pres["counter"], stamp_lead_s(seen), _mark(seen)
@@ -90,8 +118,8 @@ class Counter:
         last, fresh = self._last, same_clock(clock, self.clock)
         if last is None:
             seen.step, self._last = "first", counter
-        elif counter == last + 1 and fresh:
-            seen.step = self._advance(seen, 1)
+        elif self.follow_if_next(seen):
+            return
         else:
             place = _Place(last, self.clock, self._missing, self._reach)
             seen.step = self._place(seen, last, mark, clock)
@@ -99,7 +127,7 @@ class Counter:
                 return
             if seen.step == "reset" or not fresh:
                 self._before = place
-        self.clock = clock
+        self.clock, self._is_steady = clock, fresh
         self._since_reset += 1
         _remember(self._marks, mark)
 
@@ -109,6 +137,7 @@ class Counter:
         strayed = not self.expects(counter) or not same_clock(clock, self.clock)
         if strayed and 0 < signed(counter - before.last) <= _LIKELY_GAP and same_clock(clock, before.clock):
             self._last, self.clock, self._missing, self._reach = before
+            self._is_steady = True
             del self._marks[-_MARK_SIZE:]
             self._since_reset = len(self._marks) // _MARK_SIZE
 
@@ -129,6 +158,11 @@ class Counter:
         if not ahead:
             return "reused"
         if ahead <= (_LIKELY_GAP if counter in START_VALUES else MAX_GAP):
+            if self._is_steady and not same_clock(clock, self.clock) and not self._follows_other(counter):
+                # A counter and a clock that both jump are believed when the next frame carries on from there.
+                self._other = (counter, clock)
+                seen.set_aside(STALE)
+                return "replay"
             return self._advance(seen, ahead)
         taken = any(this_run.startswith(mark[:2], at) for at in range(0, len(this_run), _MARK_SIZE))
         return self._go_back(seen, (last - counter) % MODULUS, taken, clock)
@@ -158,14 +192,15 @@ class Counter:
         self._last, self._other = seen.pres["counter"], None
         self._reach += ahead
         if self._missing or ahead > 1:
-            self._missing = (self._missing << ahead | (1 << ahead) - 2) & (1 << MAX_GAP) - 1
+            self._missing = (self._missing << ahead | (1 << ahead) - 2) & _GAP_BITS
             seen.lost = ahead - 1
         return "next" if ahead == 1 else "gap"
 
     def _carries_on(self, counter: int, clock: float | None) -> bool:
-        if self._other is None:
-            return False
-        return 0 < (counter - self._other[0]) % MODULUS <= _LIKELY_GAP and same_clock(clock, self._other[1])
+        return self._other is not None and self._follows_other(counter) and same_clock(clock, self._other[1])
+
+    def _follows_other(self, counter: int) -> bool:
+        return self._other is not None and 0 < (counter - self._other[0]) % MODULUS <= _LIKELY_GAP
 
 
 class Orders:

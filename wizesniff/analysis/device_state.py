@@ -63,10 +63,10 @@ class State(NamedTuple):
 UNKNOWN_STATE = State()
 
 
+def lasts(name: str) -> bool:
+    return not name.startswith(_NOT_SETTINGS)
+
+
 def settings(parameters: Iterable[Record]) -> dict[str, Any]:
     """The lasting values in a message's `parameters`."""
-    return {
-        each["name"]: each["value"]
-        for each in parameters
-        if each["name"] and not each["name"].startswith(_NOT_SETTINGS)
-    }
+    return {each["name"]: each["value"] for each in parameters if each["name"] and lasts(each["name"])}

@@ -19,6 +19,7 @@ class Device:
         "best",
         "counters",
         "data",
+        "disputed",
         "exchange",
         "gaps_seen",
         "name",
@@ -39,6 +40,8 @@ class Device:
 
     def forget(self) -> None:
         self.state = UNKNOWN_STATE
+        self.disputed = False
+        """Frames with a wrong HashKenc have been taken for its own."""
         self.counters: dict[str, Counter] = {}
         self.orders: dict[str, Orders] = {}
         self.data: Observation | None = None

@@ -1,5 +1,6 @@
 """One frame in its context: how far it can be believed, and how it follows from the frames before it."""
 
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from dissectors.layer import Record
@@ -8,7 +9,7 @@ from dissectors.wize.message import FLOWS
 from wizesniff.analysis.device_state import UNKNOWN_STATE
 from wizesniff.core.phy import BIT_RATES, MODULATIONS, airtime_s
 from wizesniff.decoding.wize.frame import WizeFrame
-from wizesniff.security.trust import Trust, trust_of
+from wizesniff.security.trust import DAMAGED, Trust, trust_of
 
 UPLINK_FLOWS = ("INSTPING", "DATA", "RESPONSE")
 
@@ -37,6 +38,7 @@ class Observation:
         "pres",
         "state",
         "step",
+        "timed_by",
         "trust",
     )
 
@@ -49,9 +51,14 @@ class Observation:
         """By the C-field, so a damaged or foreign frame has one too; by its place if the gateway falsified that."""
         self.end = frame.radio.offset_s if frame.timestamp is None else frame.timestamp
         """Unix seconds, or else seconds into the recording. Compare two with `seconds_between`."""
+        problems = dict(frame.problems) if frame.problems else ()
+        self.timed_by: str | int | None = (
+            frame.number if "clock_uncertain" in problems else frame.radio.receiver
+        )
+        """The receiver whose clock gave `end`. If that is not known, the frame's number, which no other shares."""
         self.body = frame.raw[1:] if frame.checks["crc"] == "absent" else frame.raw[1:-CRC_SIZE]
         """The bytes that every receiver keeps."""
-        self.trust = trust = trust_of(frame)
+        self.trust = trust = DAMAGED if "source_crc_bad" in problems else trust_of(frame)
         self.believed = trust.counts and frame.kind == "exchange"
         self.device: str | None = None
         """Its key in `Conversations.devices`. None if the address may be an accident of damage, or is not Wize."""
@@ -61,7 +68,7 @@ class Observation:
         """None for a frame that is not believed, an INSTPONG and a DOWNLOAD, unless it is a copy or a replay."""
         self.lost = 0
         """Messages that the counter skipped; -1 if this is one of those, come late."""
-        self.copies: tuple[tuple[str | None, float | None], ...] = ()
+        self.copies: tuple[tuple[str | int | None, float | None], ...] = ()
         """The receiver and the end of each copy heard so far."""
 
     def set_aside(self, trust: Trust) -> None:
@@ -98,14 +105,18 @@ class Observation:
 
     def airtimes_s(self) -> tuple[float, float]:
         """The shortest and the longest that the frame can have taken; the same if its modulation is known."""
-        frame = self.frame
-        size = len(frame.raw) + CRC_SIZE * (frame.checks["crc"] == "absent")
-        if (modulation := frame.radio.modulation) in BIT_RATES:
-            return (airtime_s(size, modulation),) * 2
-        return airtime_s(size, MODULATIONS[-1]), airtime_s(size, MODULATIONS[0])
+        return _airtimes_s(len(self.body), self.frame.radio.modulation)
 
     def __repr__(self) -> str:
         return f"<Observation {self.number} {self.device} {self.flow} {self.trust} {self.step}>"
+
+
+@lru_cache(maxsize=2048)
+def _airtimes_s(body_size: int, modulation: str | None) -> tuple[float, float]:
+    size = 1 + body_size + CRC_SIZE
+    if modulation in BIT_RATES:
+        return (airtime_s(size, modulation),) * 2
+    return airtime_s(size, MODULATIONS[-1]), airtime_s(size, MODULATIONS[0])
 
 
 class Delay(NamedTuple):
@@ -136,14 +147,11 @@ def seconds_between(earlier: Observation | None, later: Observation | None) -> f
 def delay(earlier: Observation | None, later: Observation | None) -> Delay | None:
     if earlier is None or later is None or (between := seconds_between(earlier, later)) is None:
         return None
-    ends = dict(((earlier.frame.radio.receiver, earlier.end), *earlier.copies)[::-1])
+    ends = dict(((earlier.timed_by, earlier.end), *earlier.copies)[::-1])
     by_one_clock = [
         end - start
-        for receiver, end in ((later.frame.radio.receiver, later.end), *later.copies)
+        for receiver, end in ((later.timed_by, later.end), *later.copies)
         if end is not None and (start := ends.get(receiver)) is not None
     ]
     between, (shortest, longest) = by_one_clock[0] if by_one_clock else between, later.airtimes_s()
     return Delay(between - longest, between - shortest, bool(by_one_clock))
-
-
-Heard = Observation

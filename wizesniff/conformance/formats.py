@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, islice
 from typing import BinaryIO, TextIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.style import Style
 
 from wizesniff.conformance.result import Result
-from wizesniff.conformance.verdicts import Verdict, tally
+from wizesniff.conformance.verdicts import Outcome, Verdict, tally
 from wizesniff.core.text import counted, csv_cell, printable
 
 FEW_DEVICES = 3
@@ -99,10 +99,13 @@ def write_text(result: Result, console: Console, *, everything: bool = False) ->
     def paint(text: str, style: str) -> str:
         return _STYLES[style].render(text, color_system=colours)
 
-    devices = len({each.device for each in result.verdicts})
-    brief = devices > FEW_DEVICES and not everything
+    brief = not everything and any(islice(_by_device(result), FEW_DEVICES, None))
+    devices, totals = 0, Counter[Outcome]()
     for device, verdicts, steps in _by_device(result):
-        lines = [f"{paint(printable(device), 'device')}: {tally(Counter(each.verdict for each in verdicts))}"]
+        counts = Counter(each.verdict for each in verdicts)
+        devices += 1
+        totals.update(counts)
+        lines = [f"{paint(printable(device), 'device')}: {tally(counts)}"]
         tests = [each for each in verdicts if each.verdict == "fail" or not brief]
         for group in (tests, steps):
             lines += [""] * bool(group and not brief)
@@ -110,9 +113,8 @@ def write_text(result: Result, console: Console, *, everything: bool = False) ->
                 lines += _verdict_lines(verdict, result.titles.get(verdict.test, ""), width, paint)
         console.file.write("\n".join(lines) + "\n\n")
     if devices > 1:
-        counts = tally(Counter(each.verdict for each in result.verdicts))
         hint = "\nOnly failures are listed; -V lists every test, and --device chooses devices." * brief
-        console.file.write(f"{counted(devices, 'device')}: {counts}{hint}\n")
+        console.file.write(f"{counted(devices, 'device')}: {tally(totals)}{hint}\n")
 
 
 def _verdict_lines(verdict: Verdict, title: str, width: int, paint: Paint) -> Iterator[str]:
@@ -140,6 +142,6 @@ def _citation(frames: tuple[int, ...], most: int) -> str:
 
 
 def _by_device(result: Result) -> Iterator[tuple[str, list[Verdict], list[Verdict]]]:
-    steps = {device: list(group) for device, group in groupby(result.steps, lambda step: step.device)}
+    steps = groupby(result.steps, lambda step: step.device)
     for device, verdicts in groupby(result.verdicts, lambda verdict: verdict.device):
-        yield device, list(verdicts), steps.get(device, [])
+        yield device, list(verdicts), next((list(group) for name, group in steps if name == device), [])

@@ -7,7 +7,7 @@ from typing import Any, Literal
 Outcome = Literal["pass", "fail", "not_seen", "manual"]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Verdict:
     device: str
     test: str
@@ -15,6 +15,9 @@ class Verdict:
     frames: tuple[int, ...]
     """The numbers of the frames that prove it."""
     detail: str
+
+    def __repr__(self) -> str:
+        return f"<Verdict {self.device} {self.test} {self.verdict}: {self.detail}>"
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -39,11 +39,6 @@ class Trust:
     acquits: bool = False
     convicts: bool = False
 
-    def __eq__(self, other: object) -> bool:
-        return self is other or self.name == other
-
-    __hash__ = object.__hash__
-
     def __repr__(self) -> str:
         return self.name
 
@@ -63,7 +58,7 @@ STRANGER = Trust("stranger", "has no hash right")
 """The CRC is right, but no hash that could be tried is: another sender, a wrong key, or hashes made wrongly."""
 DAMAGED = Trust("damaged", "is damaged")
 REPLAY = Trust("replay", "is an old frame, sent again")
-STALE = Trust("stale", "has an old counter or time stamp, like a replay of a frame that was not heard")
+STALE = Trust("stale", "fits neither the device's counter nor its clock, like a replay of one not heard")
 """Only other frames can show these two, so `trust_of` never gives them."""
 
 _RANKS = {DAMAGED: 0, UNVERIFIABLE: 2, DISPUTED: 3, NETWORK: 4, AUTHENTICATED: 5}
@@ -92,16 +87,12 @@ def _trust(crc: str, kmac: str | None, own: str | None, in_clear: bool) -> Trust
     return NETWORK if "ok" in hashes else UNVERIFIABLE
 
 
-def beside_verified(trust: Trust) -> Trust:
-    """Of a frame whose device has verified frames: anyone can make one that names a key we lack."""
-    return UNVOUCHED if trust is UNVERIFIABLE else trust
-
-
 def beside(frame: Checked, trust: Trust, best: Trust) -> Trust:
     """Of a frame whose device has sent one with the trust `best`."""
     if trust is DISPUTED and best is AUTHENTICATED and frame.checks.get("kenc") == "bad":
         return REFUTED
-    return beside_verified(trust) if best.verified else trust
+    # Anyone can make a frame that names a key we lack.
+    return UNVOUCHED if trust is UNVERIFIABLE and best.verified else trust
 
 
 def outranks(trust: Trust, other: Trust) -> bool:

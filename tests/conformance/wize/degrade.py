@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from dissectors.wize.crc import with_crc
 from wizesniff.core.events import NO_RADIO, Gap, RawFrame
 from wizesniff.core.phy import CHANNELS, MODULATIONS
 
@@ -137,12 +138,70 @@ def disorder(events, random):
     return [events[place] for place in places]
 
 
+def duplicates(events, random):
+    """The same bytes again: at once, as from a second radio, or a little later."""
+    rate = random.choice((0.02, 0.3))
+    late = (0, 0, 0.01, 0.5, 1.9, 3, 5.1, 30)
+    return _each(events, lambda f: [f, *[_later(f, random.choice(late))] * (random.random() < rate)])
+
+
+def replays(events, random):
+    """Single frames or whole exchanges, at any time."""
+    frames, added = _frames(events), []
+    for _ in range(random.choice((1, 3, 20)) if frames else 0):
+        start = random.randrange(len(frames))
+        shift = _elsewhere(frames, random) - (frames[start].time or 0)
+        added += [_later(frame, shift) for frame in frames[start : start + random.choice((1, 1, 3))]]
+    return _with(events, added, random)
+
+
+def strangers(events, random):
+    """Frames with a device's address and a right CRC from someone who has no key."""
+    frames, added = [frame for frame in _frames(events) if 25 < len(frame.data) < 200], []
+    for _ in range(random.choice((1, 3, 40)) if frames else 0):
+        frame = random.choice(frames)
+        body = bytearray(frame.data[:-2])
+        body[-8:-4], body[-2:] = random.randbytes(4), random.randbytes(2)
+        for place in random.sample((1, 10, 11, 12, 13, 14, 15, 16, -3), random.randint(0, 4)):
+            # A network and a key that the ring lacks leave nothing to verify.
+            likely = {
+                1: (0x44, 0x46, 0x08, 0x43, 0x06, 0x4E),
+                10: (0xB4, 0x21),
+                11: (0x31, 0x20, 0x25, 0x41, 0x61),
+            }
+            body[place] = random.choice(likely.get(place, range(256)))
+        radio = frame.radio._replace(channel=random.choice(CHANNELS), rssi_dbm=random.uniform(-120, -40))
+        beside = (random.choice(frames).time or 0) + random.choice((-1, 0.3, 2, 5.1, 11))
+        shift = random.choice((beside, _elsewhere(frames, random))) - (frame.time or 0)
+        added.append(_later(replace(frame, data=with_crc(bytes(body)), radio=radio), shift))
+    return _with(events, added, random)
+
+
+def _later(frame, seconds):
+    return replace(frame, time=frame.time and frame.time + seconds)
+
+
+def _elsewhere(frames, random):
+    times = [frame.time for frame in frames if frame.time] or [0]
+    return random.uniform(min(times) - 3600, max(times) + 3 * 86_400)
+
+
+def _with(events, added, random):
+    events = list(events)
+    for frame in added:
+        later = (at for at, each in enumerate(events) if (getattr(each, "time", None) or 0) > frame.time)
+        events.insert(next(later, len(events)) if frame.time else random.randint(0, len(events)), frame)
+    return events
+
+
 def backwards(events, random):
     return events[::-1]
 
 
 KEEP_EVERY_FRAME = (no_times, late_times, whole_seconds, wrong_clock, no_radio, no_crc, disorder, backwards)
 ALL = (*KEEP_EVERY_FRAME, one_channel, one_modulation, damage, loss, outages, gaps, excerpt, receivers)
+ADD_FRAMES = (duplicates, replays, strangers)
+ALL += ADD_FRAMES
 
 
 def fewer_keys(keys, random):

@@ -1,6 +1,6 @@
 """Captures to judge, and how."""
 
-from functools import cache
+from functools import lru_cache
 
 from tests.support import BENCH, BENCH_KEYS
 from wizesniff import KeyRing
@@ -18,14 +18,14 @@ def bench():
     return [parse_line(line) for line in BENCH.read_text().splitlines()], lambda: KeyRing.load(BENCH_KEYS)
 
 
-@cache
-def _simulated(scenario, faults, seed):
-    network = simulate(scenario, faults=faults, seed=seed)
+@lru_cache(maxsize=64)
+def _simulated(scenario, faults, seed, sound_days):
+    network = simulate(scenario, faults=faults, seed=seed, sound_days=sound_days)
     return tuple(network.frames()), network.key_ring
 
 
-def simulated(*faults, scenario="conformance", seed=0):
-    frames, keys = _simulated(scenario, faults, seed)
+def simulated(*faults, scenario="conformance", seed=0, sound_days=0):
+    frames, keys = _simulated(scenario, faults, seed, sound_days)
     return list(frames), keys
 
 

@@ -27,7 +27,9 @@ def wrong_verdicts(name, seed):
     harms = random.sample(degrade.ALL, random.randint(1, 3))
     for harm in harms:
         events = harm(events, random)
-    found = verdicts(events, degrade.fewer_keys(keys(), random), sort=random.random() < 0.8)
+    # Without keys, nothing tells a stranger's frame from the device's.
+    ring = keys() if degrade.strangers in harms else degrade.fewer_keys(keys(), random)
+    found = verdicts(events, ring, sort=random.random() < 0.8)
     wrong = having("fail", found) - having("fail", truth(name))
     if all(harm in degrade.KEEP_EVERY_FRAME for harm in harms):
         # With frames lost, what is left of a faulty device may be beyond reproach.

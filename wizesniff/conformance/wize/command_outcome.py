@@ -11,49 +11,47 @@ from dissectors.wize.commands import (
     WRITEKEY,
     WRITEPARAMETERS,
 )
-from dissectors.wize.pres import CI_WIZE, KCHG_INDEX
+from dissectors.wize.parameters import PARAMETERS
+from dissectors.wize.pres import CI_WIZE, IN_CLEAR, KCHG_INDEX
+from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import USUAL_DELAY_S, Exchange, response_wait_s
-from wizesniff.analysis.observation import Observation
+from wizesniff.analysis.observation import Observation, seconds_between
 from wizesniff.conformance.wize.evidence import (
     intact,
+    is_evidence,
     is_well_formed,
     kmac_of,
     link_field,
-    on_time,
     starts_after,
+    window_offset_s,
 )
 from wizesniff.security.keyring import KeyRing
+from wizesniff.security.trust import REPLAY
 
 Fault = Literal["kmac", "kenc", "network", "key", "ci", "other"]
 
 _SAME_WINDOW_S = 1.0
 
 
-class Trial:
-    """An exchange whose command came through intact. `data` and `response` are None unless they did too."""
+class CommandOutcome:
+    """An exchange whose command came through intact. `data` and `response` are None unless they are evidence."""
 
     def __init__(
-        self,
-        exchange: Exchange,
-        command: Observation,
-        keys: KeyRing,
-        follows: bool,
-        last_ping: Observation | None,
+        self, exchange: Exchange, command: Observation, keys: KeyRing, last_ping: Observation | None
     ) -> None:
         self.exchange, self.command = exchange, command
-        self.follows = follows
+        self.follows = False
         """Its counter shows that no command was missed since the last one."""
-        data, response = exchange.data, exchange.response
-        self.data = data if data and intact(data) and on_time(data, command, _SAME_WINDOW_S) else None
+        opener, response = exchange.data, exchange.response
+        offset = window_offset_s(opener, command)
+        in_window = opener and intact(opener) and offset is not None and abs(offset) <= _SAME_WINDOW_S
+        self.opener = opener if in_window else None
+        """The DATA frame that drew the command, whatever its hashes."""
+        self.data = self.opener if self.opener and is_evidence(self.opener) else None
         # A device answers a counter that it has just seen with its old response, whatever the command.
         paired = exchange.counters_match and command.step not in ("reused", "replay")
-        self.response = response if response and intact(response) and paired else None
-        # Where a ping and the response agree with the command, it is DATA that names the wrong network.
-        networks = {
-            each.pres.get("network_id") if each else -1 for each in (last_ping, command, self.response)
-        }
-        on_network = command if len(networks) == 1 or self.data is None else self.data
-        self.faults = frozenset(_faults(command, self.data, on_network.pres.get("network_id"), keys))
+        self.response = response if response and is_evidence(response) and paired else None
+        self.faults = frozenset(_faults(command, self.data, self._network(last_ping), self._key(), keys))
         self.certain = self.prompt and self.response is not None and self.response.step != "resent"
         """The response is to this very command, not to one that was missed."""
         self.asked: Record = command.app if not self.faults and command.whole else {}
@@ -62,11 +60,39 @@ class Trial:
         same_id = bool(self.asked) and reply.get("command_id") == self.command_id
         self.answer: Record = reply if same_id else {}
 
+    def _network(self, last_ping: Observation | None) -> int | None:
+        """The device's. Where its other frames or its own word agree with the command, it is DATA that is wrong."""
+        ours = self.command.pres.get("network_id")
+        agreed = all(each and each.pres.get("network_id") == ours for each in (last_ping, self.response))
+        if agreed or self.data is None or self._reported("L6NETWID") == ours:
+            return ours
+        return self.data.pres.get("network_id")
+
+    def _key(self) -> int | None:
+        """The index that the device expects, if DATA shows it."""
+        index: int | None = self._reported("CIPH_CURRENT_KEY")
+        if index is None and self.data and self.data.pres["key_index"] not in (IN_CLEAR, KCHG_INDEX):
+            index = self.data.pres["key_index"]
+        return index
+
+    def _reported(self, name: str) -> Any:
+        return values(self.response.app).get(name) if self.response and self.response.whole else None
+
     @property
     def prompt(self) -> bool:
         """Some response came when this command's was due."""
-        after = starts_after(self.command, self.exchange.response)
+        return self.is_due(self.exchange.response)
+
+    def is_due(self, response: Observation | None) -> bool:
+        after = starts_after(self.command, response)
         return after is not None and after <= response_wait_s(self.command, USUAL_DELAY_S)
+
+    def comes_after(self, earlier: Observation) -> bool:
+        """Than another command: by their times, or by their counters if they have none."""
+        elapsed = seconds_between(earlier, self.command)
+        return (
+            signed(self.command.pres["counter"] - earlier.pres["counter"]) if elapsed is None else elapsed
+        ) > 0
 
     @property
     def command_id(self) -> int | None:
@@ -87,13 +113,16 @@ class Trial:
         return values(self.answer) if self.command_id == READPARAMETERS and fresh else {}
 
     @property
-    def written(self) -> dict[str, Any]:
-        """The values that the device agreed to."""
-        if not self.accepted or self.response is None or self.response.step == "resent":
-            return {}
+    def to_write(self) -> dict[str, Any]:
+        """The values that a sound command asks for."""
         if self.command_id == WRITEKEY and self.asked.get("key_id") == KMAC and self.asked["new_index"]:
             return {"L6NETWID": self.asked["new_index"]}
         return values(self.asked) if self.command_id == WRITEPARAMETERS else {}
+
+    @property
+    def written(self) -> dict[str, Any]:
+        """The values that the device agreed to."""
+        return self.to_write if self.accepted and self.response and self.response.step != "resent" else {}
 
     @property
     def opaque(self) -> bool:
@@ -102,26 +131,58 @@ class Trial:
             return False
         if self.faults:
             # A hash may fail only because our key is out of date.
-            return not self.exchange.silent
-        # An error names the first parameter that failed, and leaves open what became of the others.
-        return not self.answer or (self.command_id == WRITEPARAMETERS and not self.accepted)
+            return not self.exchange.silent and bool(self.opener or self.response)
+        if self.command_id == WRITEPARAMETERS and self.answer and not self.accepted:
+            # An error names the first parameter that failed, and leaves open what became of the others.
+            return len(read_only(self.asked)) < len(self.asked.get("parameters", ()))
+        return not self.answer
+
+    @property
+    def shortcoming(self) -> str | None:
+        """Why a new and sound command says nothing of how the device answers it."""
+        exchange, response = self.exchange, self.exchange.response or self.exchange.unread
+        if self.faults or self.command.trust is REPLAY:
+            return None
+        if response is None:
+            return "no response to it was heard" + (f", and {exchange.doubt}" if exchange.doubt else "")
+        if not is_evidence(response):
+            return f"frame {response.number}, in the response's place, {objection_to(response)}"
+        if self.response is None:
+            return "the counters do not show that the response is to it"
+        if not self.answer:
+            return "its response could not be read"
+        return "its response is an old one, sent again" if response.step == "resent" else None
+
+
+def objection_to(seen: Observation) -> str:
+    """Why a frame is no evidence, in words that follow "the frame"."""
+    return "has neither a CRC nor a HashKmac that verifies" if seen.trust.convicts else seen.trust.reason
 
 
 def values(message: Record) -> dict[str, Any]:
-    return {each["name"]: each["value"] for each in message.get("parameters", ()) if each["name"]}
+    return {each["name"]: each.get("value") for each in message.get("parameters", ()) if each["name"]}
 
 
-def _faults(command: Observation, data: Observation | None, network: int | None, keys: KeyRing) -> set[Fault]:
+def ids(message: Record) -> list[int]:
+    return [each["id"] for each in message.get("parameters", ())]
+
+
+def read_only(message: Record) -> list[int]:
+    return [id for id in ids(message) if id in PARAMETERS and PARAMETERS[id].access == "R"]
+
+
+def _faults(
+    command: Observation, data: Observation | None, network: int | None, own_key: int | None, keys: KeyRing
+) -> set[Fault]:
     checks, pres = command.frame.checks, command.pres
     key, is_for_keys = pres["key_index"], command.app.get("command_id") in KEY_COMMANDS
     other_network = pres.get("network_id") != network
-    other_key = data is not None and key != data.pres["key_index"]
     found: dict[Fault, bool] = {
         # On another network, a gateway may sign with that network's Kmac or with the device's.
         "kmac": checks["kmac"] == "bad" and not (other_network and kmac_of(command, keys.kmac(network))),
-        "kenc": checks["kenc"] == "bad",
+        "kenc": checks.get("kenc") == "bad",
         "network": other_network,
-        "key": key != KCHG_INDEX and (is_for_keys or other_key),
+        "key": key != KCHG_INDEX and (is_for_keys or own_key not in (None, key)),
         "ci": link_field(command, "ci_field") not in (CI_WIZE, data and link_field(data, "ci_field")),
         "other": not is_well_formed(command)
         or (key == KCHG_INDEX and bool(command.app) and not is_for_keys)

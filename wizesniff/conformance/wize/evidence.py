@@ -1,15 +1,15 @@
 """What one frame, or the time between two, can be relied on to show."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from dissectors.wize.fields import WIZE_EPOCH
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import PresExchange
-from wizesniff.analysis.counters import signed
 from wizesniff.analysis.exchanges import USUAL_DELAY_S
 from wizesniff.analysis.observation import Observation, delay
 from wizesniff.security.aes import aes, key_that_signed
 from wizesniff.security.hashes import exchange_hashes
+from wizesniff.security.trust import DAMAGED, STALE, STRANGER, header_verifies
 
 DAY_S = 86_400
 CRYSTAL_ERROR = 100e-6
@@ -18,56 +18,82 @@ TIMING_TOLERANCE_S = 0.05
 """About the length of the default command window."""
 
 _HASHES = exchange_hashes(PresExchange)
+_GRAINS_S = (60, 1, 0.1)
+
+Cited = Observation | int | None
 
 
-def crc_ok(heard: Observation) -> bool:
-    return heard.frame.checks["crc"] == "ok"
+class Finding(NamedTuple):
+    text: str
+    frames: tuple[int, ...] = ()
 
 
-def verifies(heard: Observation, check: str) -> bool:
-    return heard.frame.checks.get(check) == "ok"
+def numbers(*frames: Cited) -> tuple[int, ...]:
+    return tuple(frame if isinstance(frame, int) else frame.number for frame in frames if frame is not None)
 
 
-def intact(heard: Observation) -> bool:
+def crc_ok(seen: Observation) -> bool:
+    return seen.frame.checks["crc"] == "ok"
+
+
+def verifies(seen: Observation, check: str) -> bool:
+    return seen.frame.checks.get(check) == "ok"
+
+
+def intact(seen: Observation) -> bool:
     """The radio did not change it. Without a CRC, that leaves out L, C and CI, which no hash covers."""
-    checks = heard.frame.checks
-    return heard.frame.kind == "exchange" and (
-        checks["crc"] == "ok" or (checks["crc"] == "absent" and checks["kmac"] == "ok")
-    )
+    whole = seen.frame.kind == "exchange" and seen.trust is not DAMAGED
+    return whole and (crc_ok(seen) or header_verifies(seen.frame))
 
 
-def link_field(heard: Observation, name: str) -> int:
-    value: int = (heard.frame.llc or {})[name]
+def is_evidence(seen: Observation) -> bool:
+    return seen.trust.convicts and intact(seen)
+
+
+def may_be_its_own(seen: Observation) -> bool:
+    """Of a frame that is no evidence: it is whole, and nothing shows that it is another sender's or a replay."""
+    return intact(seen) and seen.uplink and seen.trust not in (STRANGER, STALE)
+
+
+def link_field(seen: Observation, name: str) -> int:
+    value: int = (seen.frame.llc or {})[name]
     return value
 
 
-def is_well_formed(heard: Observation) -> bool:
+def is_well_formed(seen: Observation) -> bool:
     """Its L-field fits it, and its C-field is that of the flow that its place gives it."""
-    return FLOWS.get(link_field(heard, "c_field")) == heard.flow and not has_problem(heard, "length_mismatch")
+    return FLOWS.get(link_field(seen, "c_field")) == seen.flow and not has_problem(seen, "length_mismatch")
 
 
-def has_problem(heard: Observation, code: str) -> bool:
-    return any(problem.code == code for problem in heard.frame.problems)
+def has_problem(seen: Observation, code: str) -> bool:
+    return any(problem.code == code for problem in seen.frame.problems)
 
 
-def channel_of(heard: Observation) -> int | None:
-    return None if has_problem(heard, "channel_uncertain") else heard.frame.radio.channel
+def channel_of(seen: Observation) -> int | None:
+    return None if has_problem(seen, "channel_uncertain") else seen.frame.radio.channel
 
 
-def modulation_of(heard: Observation) -> str | None:
-    return heard.frame.radio.modulation
+def modulation_of(seen: Observation) -> str | None:
+    return seen.frame.radio.modulation
 
 
-def message_as_sent(heard: Observation) -> bytes:
+def message_as_sent(seen: Observation) -> bytes:
     """For version 1."""
-    return _body(heard)[_HASHES.message]
+    return seen.body[_HASHES.message.start - 1 : _HASHES.message.stop]
 
 
-def kmac_of(heard: Observation, candidates: Sequence[bytes]) -> bytes | None:
+def kmac_of(seen: Observation, candidates: Sequence[bytes]) -> bytes | None:
     """Which of these keys made the HashKmac of a version 1 frame."""
-    body = _body(heard)
+    body = _body(seen)
     signer = key_that_signed(tuple(candidates), _HASHES.kmac_input(body), body[_HASHES.kmac])
     return next((key for key in candidates if aes(key) is signer), None)
+
+
+def deciphered_like(seen: Observation, other: Observation, candidates: Sequence[bytes]) -> bytes | None:
+    """What a device that checks no hash makes of a version 1 frame, with the Kenc that signed `other`."""
+    body = _body(other)
+    key = key_that_signed(tuple(candidates), _HASHES.kenc_input(body), body[_HASHES.kenc or slice(0)])
+    return key.ctr(_HASHES.nonce(_body(seen)), message_as_sent(seen)) if key else None
 
 
 def starts_after(earlier: Observation | None, later: Observation | None) -> float | None:
@@ -79,24 +105,34 @@ def starts_after(earlier: Observation | None, later: Observation | None) -> floa
     return between.low
 
 
-def on_time(data: Observation | None, command: Observation, tolerance_s: float = TIMING_TOLERANCE_S) -> bool:
-    """Whether a frame starts as the window after a DATA frame opens."""
-    after = starts_after(data, command)
+def grain_s(*times: float | None) -> float:
+    """The step of a log that has only minutes, seconds or tenths; 0 for finer times. Give two or more."""
+    for grain in _GRAINS_S:
+        if all(time is not None and abs(time - round(time / grain) * grain) < 1e-5 for time in times):
+            return grain
+    return 0
+
+
+def window_offset_s(data: Observation | None, seen: Observation) -> float | None:
+    """From the opening of the window after a DATA frame to the start of this frame."""
+    after = starts_after(data, seen)
     if data is None or after is None:
-        return False
+        return None
     expected: int = data.state.parameters.get("EXCH_RX_DELAY", USUAL_DELAY_S)
-    return abs(after - expected) <= tolerance_s
+    return after - expected
 
 
-def clock_offset_s(heard: Observation) -> float | None:
-    """The device's clock minus the receiver's, as far as 16 bits can tell."""
-    stamp, time = heard.pres.get("timestamp"), heard.frame.timestamp
-    return signed(stamp - (time - WIZE_EPOCH)) if stamp and time is not None else None
+def on_time(data: Observation | None, seen: Observation) -> bool:
+    """Whether the times show that a frame starts as the window after a DATA frame opens."""
+    offset = window_offset_s(data, seen)
+    if data is None or offset is None:
+        return False
+    return abs(offset) <= TIMING_TOLERANCE_S and not grain_s(data.end, seen.end)
 
 
 def midnights_between(earlier: float, later: float) -> int:
     return int(later // DAY_S - earlier // DAY_S)
 
 
-def _body(heard: Observation) -> bytes:
-    return heard.frame.raw[:1] + heard.body
+def _body(seen: Observation) -> bytes:
+    return seen.frame.raw[:1] + seen.body

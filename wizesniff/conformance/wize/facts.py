@@ -1,26 +1,34 @@
-"""What the rules share: facts about the capture, and about one device in it."""
+"""What the rules share about one device."""
 
-from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from wizesniff.analysis.exchanges import USUAL_DELAY_S, response_wait_s
+from dissectors.wize.fields import WIZE_EPOCH
+from wizesniff.analysis.clock import UNIX_STAMP_S, counts_from_1970
+from wizesniff.analysis.counters import signed
+from wizesniff.analysis.device_state import lasts
+from wizesniff.analysis.exchanges import LONGEST_DELAY_S, SLACK_S
 from wizesniff.analysis.observation import Observation
-from wizesniff.conformance.wize.command_outcome import Trial
-from wizesniff.conformance.wize.evidence import channel_of, crc_ok, kmac_of, modulation_of, on_time, verifies
-from wizesniff.security.keyring import KeyRing
+from wizesniff.conformance.wize.capture_facts import CaptureFacts
+from wizesniff.conformance.wize.command_outcome import CommandOutcome
+from wizesniff.conformance.wize.evidence import (
+    DAY_S,
+    Finding,
+    channel_of,
+    crc_ok,
+    kmac_of,
+    midnights_between,
+    modulation_of,
+    on_time,
+    starts_after,
+)
+from wizesniff.conformance.wize.unanswered import Unanswered
+from wizesniff.core.times import parse_time
 
-MAX_DOWNLOADS = 1024
-MAX_BLOCKS = 0xFFFF
-MAX_RECEIVERS = 4096
-_REMEMBERED_NOISE = 4096
 _FEW_UNCHECKED = 16
 _ALWAYS_RECEIVED = 50
 """The lowest L7RECEIVE_LENGTH_MAX."""
-
-NO_TIMES = "The frames have no times"
-OUT_OF_ORDER = "The frames are out of order, or timed by clocks that disagree"
 
 
 class Setting(NamedTuple):
@@ -31,128 +39,96 @@ class Setting(NamedTuple):
     values: Mapping[str, Any]
 
 
-@dataclass(slots=True)
-class Broadcast:
-    """The verified blocks of one download."""
-
-    first_frame: int
-    last_frame: int = 0
-    blocks: int = 0
-    """Bit n stands for block n."""
-
-
-class Capture:
-    def __init__(self, keys: KeyRing) -> None:
-        self.keys = keys
-        self.heard_until: dict[str | None, float] = {}
-        """By receiver."""
-        self._crcs: Counter[tuple[str | None, bool]] = Counter()
-        """By receiver, and by whether they were right."""
-        self.broadcasts: dict[int, Broadcast] = {}
-        self.schedules: dict[str, dict[str, Sequence[float]]] = {}
-        """By manufacturer: a few devices that send at scattered times, with those times."""
-        self._noise: deque[float] = deque(maxlen=_REMEMBERED_NOISE)
-
-    def hear(self, heard: Observation) -> None:
-        frame, receiver = heard.frame, heard.frame.radio.receiver
-        if len(self.heard_until) < MAX_RECEIVERS and heard.end is not None:
-            self.heard_until[receiver] = heard.end
-        if len(self._crcs) < MAX_RECEIVERS and frame.kind != "download":
-            self._crcs[receiver, crc_ok(heard)] += 1
-        if frame.kind == "download":
-            self._hear_block(heard)
-        elif heard.trust == "damaged" or heard.flow is None:
-            self.hear_noise(heard)
-
-    def keeps_crc(self, receiver: str | None) -> bool:
-        """Whether it gave more right CRCs than chance would, if it put other bytes in their place."""
-        return self._crcs[receiver, True] > 1 + self._crcs[receiver, False] / 1000
-
-    def hear_noise(self, heard: Observation) -> None:
-        """For a frame that could be anyone's anything."""
-        if heard.end is not None:
-            self._noise.append(heard.end)
-
-    def was_silent(self, trial: Trial) -> bool:
-        """No response came, nor anything that may have been one."""
-        start, noise = trial.command.end, self._noise
-        if not trial.exchange.silent or trial.data is None or start is None:
-            return False
-        if len(noise) == noise.maxlen and noise[0] > start:
-            return False
-        end = start + response_wait_s(trial.command, USUAL_DELAY_S)
-        for time in reversed(noise):
-            if time <= end:
-                return time <= start
-        return True
-
-    def _hear_block(self, heard: Observation) -> None:
-        if not verifies(heard, "klog") or heard.frame.llc is None or heard.pres["block"] > MAX_BLOCKS:
-            return
-        download = heard.frame.llc["download_id"]
-        broadcast = self.broadcasts.pop(download, None) or Broadcast(heard.number)
-        broadcast.blocks |= 1 << heard.pres["block"]
-        broadcast.last_frame = heard.number
-        self.broadcasts[download] = broadcast
-        if len(self.broadcasts) > MAX_DOWNLOADS:
-            del self.broadcasts[next(iter(self.broadcasts))]
-
-
 @dataclass(slots=True, eq=False)
-class Case:
-    """One device. Rules see it as it stood before the frame or trial in their hands."""
+class DeviceFacts:
+    """Rules see them as they stood before the frame or command in their hands."""
 
     device: str
-    capture: Capture
+    capture: CaptureFacts
     latest: dict[str | None, Observation] = field(default_factory=dict)
-    """The last intact frame of each uplink flow."""
+    """The last frame of each uplink flow that is evidence."""
+    set_aside: dict[str | None, Finding] = field(default_factory=dict)
+    """By flow: the first frame that is not, and why."""
+    alike: int = 1
+    """How many frames the one in the rules' hands stands for."""
+    admitted: int = 0
+    """Its frames that are evidence."""
+    messages: int = 0
+    lost: int = 0
+    """DATA messages heard, and skipped by the counter."""
+    restarts: int = 0
     stretch: int = 0
-    """Goes up whenever a command may have changed the device unseen."""
+    """Goes up whenever the capture cannot show that nothing happened unseen."""
+    missed: int = 0
+    """Goes up whenever it shows that something did: a command missed or not read, a restart, a Setting."""
     known: dict[str, Any] = field(default_factory=dict)
-    """Parameters read or written within this stretch."""
+    """Lasting parameters read or written within this stretch."""
     settings: dict[str, Any] = field(default_factory=dict)
     just_set: bool = False
     """No command has come since the last Setting."""
     answered_on: set[tuple[int | None, str | None]] = field(default_factory=set)
     """The channel and modulation of each command that it answered."""
+    answered_at: float | None = None
+    unanswered: Unanswered = field(default_factory=Unanswered)
+    unix_stamp: bool | None = None
+    """Whether its time stamp counts from 1970, once a reading of its clock has shown it."""
     has_keys: bool = False
+    has_times: bool = False
     unchecked: int = 0
-    """Frames whose CRC is wrong or absent."""
-    disorder: str | None = None
-    """Why the order and times of its frames cannot be relied on."""
+    """Frames that a hash shows to be its own, and whose CRC is wrong or absent."""
+    out_of_order: bool = False
+    """They did not come in the order of their times."""
+    disputed_channel: tuple[int, ...] = ()
+    """One frame and its copy on another channel."""
 
     @property
     def is_noisy(self) -> bool:
         """One spoilt frame in 65,536 has a right CRC."""
         return self.unchecked > _FEW_UNCHECKED
 
-    def configured(self, heard: Observation, name: str) -> Any:
+    def configured(self, seen: Observation, name: str) -> Any:
         """A parameter's last known value, which the local interface or a missed command may have changed."""
-        return self.settings.get(name, heard.state.parameters.get(name))
+        return self.settings.get(name, seen.state.parameters.get(name))
 
-    def lose_track(self) -> None:
-        self.stretch += 1
-        self.known.clear()
+    def clock_offset_s(self, seen: Observation) -> float | None:
+        """The device's clock minus the receiver's, as far as the 16 bits of the time stamp can tell."""
+        stamp, time = seen.pres.get("timestamp"), seen.frame.timestamp
+        if not stamp or time is None:
+            return None
+        offset = signed(stamp - (time - WIZE_EPOCH))
+        from_1970 = counts_from_1970(offset) if self.unix_stamp is None else self.unix_stamp
+        return signed(offset - UNIX_STAMP_S * from_1970)
 
-    def learn(self, trial: Trial) -> None:
-        if trial.opaque:
-            self.lose_track()
-        self.known |= trial.read | trial.written
-        for name in trial.written:
+    def may_be_at_full_power(self, now: float | None) -> bool:
+        """A device that hears no command for TX_DELAY_FULLPOWER days goes back to it by itself."""
+        days: int = self.known.get("TX_DELAY_FULLPOWER", 1)
+        since = self.answered_at
+        if not days or now is None or since is None:
+            return bool(days)
+        # It may count midnights, and its own need not be ours.
+        return midnights_between(since, now) >= days or now - since > (days - 3 / 4) * DAY_S
+
+    def learn(self, outcome: CommandOutcome) -> None:
+        self.known |= {name: value for name, value in (outcome.read | outcome.written).items() if lasts(name)}
+        for name in outcome.written:
             self.settings.pop(name, None)
-        if trial.response:
-            self.answered_on.add((channel_of(trial.command), modulation_of(trial.command)))
+        if outcome.response:
+            self.answered_on.add((channel_of(outcome.command), modulation_of(outcome.command)))
+            self.answered_at = outcome.command.end
+        if (lead := stamp_beside_reading(outcome)) is not None and (not lead or counts_from_1970(lead)):
+            self.unix_stamp = bool(lead)
         self.just_set = False
 
-    def ignored(self, trial: Trial) -> bool:
+    def ignored(self, outcome: CommandOutcome) -> bool:
         """A command that the device had to answer went unanswered, and the gateway had to send it before."""
-        command, data = trial.command, trial.data
-        if data is None or command.step != "resent" or not trial.asked or not self.capture.was_silent(trial):
+        command, data = outcome.command, outcome.data
+        if data is None or command.step != "resent" or not outcome.asked:
             return False
         aim = {"RF_DOWNLINK_CHANNEL": channel_of(command), "RF_DOWNLINK_MOD": modulation_of(command)}
         kmacs = self.capture.keys.kmac(data.pres.get("network_id"))
         return (
-            crc_ok(command)
+            self.capture.was_silent(outcome)
+            and crc_ok(command)
             and on_time(data, command)
             and all(value and value == self.configured(command, name) for name, value in aim.items())
             and self.configured(command, "EXCH_RX_LENGTH") != 0
@@ -160,3 +136,13 @@ class Case:
             and len(command.frame.plaintext or b"") <= _ALWAYS_RECEIVED
             and kmac_of(command, kmacs) == (kmac_of(data, kmacs) or False)
         )
+
+
+def stamp_beside_reading(outcome: CommandOutcome) -> float | None:
+    """How far a response's time stamp is ahead of the CLOCK_CURRENT_EPOC in it; 0 if they agree."""
+    read, response = parse_time(outcome.read.get("CLOCK_CURRENT_EPOC") or ""), outcome.response
+    if read is None or response is None or not (stamp := response.pres.get("timestamp")):
+        return None
+    # The clock may be read as the command comes, and the stamp made as the response goes.
+    lead, took = signed(stamp - (read - WIZE_EPOCH)), starts_after(outcome.command, response)
+    return lead if abs(lead) > (LONGEST_DELAY_S if took is None else abs(took)) + SLACK_S else 0

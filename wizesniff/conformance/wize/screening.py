@@ -7,49 +7,72 @@ from dissectors.wize.install import InstPing, InstPong, InstPongOneWize
 from dissectors.wize.llc import HEADER_SIZE
 from dissectors.wize.message import FLOWS
 from dissectors.wize.pres import CI_WIZE, IN_CLEAR
-from wizesniff.analysis.counters import signed
-from wizesniff.analysis.observation import Observation
-from wizesniff.conformance.wize.evidence import channel_of, crc_ok, on_time, verifies
+from wizesniff.analysis.counters import MODULUS
+from wizesniff.analysis.observation import UPLINK_FLOWS, Observation
+from wizesniff.conformance.wize.evidence import crc_ok, on_time, verifies
 from wizesniff.core.phy import CHANNELS
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.wize.frame import WizeFrame
+from wizesniff.security.trust import NETWORK, message_verifies, trust_of
+
+DISGUISED = "does not hold the message that its C-field names"
 
 _PONG_SIZES = (InstPong.fixed_size(), InstPongOneWize.fixed_size())
+_CI_TO_NETWORK = slice(HEADER_SIZE - 2, HEADER_SIZE + 1)
 
 
-def read_despite_ci(frame: WizeFrame, decoder: Decoder) -> WizeFrame:
+def read_despite_ci(frame: WizeFrame, decoder: Decoder, is_known: bool) -> WizeFrame:
     """A frame with another CI-field is Wize all the same if its hashes say so. It keeps its own link header."""
     if frame.checks["crc"] != "ok" or frame.llc is None or frame.llc["c_field"] not in FLOWS:
         return frame
     body = frame.raw[: HEADER_SIZE - 1] + bytes([CI_WIZE]) + frame.raw[HEADER_SIZE:-CRC_SIZE]
     again = decoder.decode(replace(frame.as_heard(), data=with_crc(body), problems=tuple(frame.problems)))
-    # HashKmac alone would match one in 65,536 of other meters' frames.
-    if not isinstance(again, WizeFrame) or again.checks.get("kenc") != "ok":
+    # HashKmac alone would match one in 65,536 of other meters' frames, so that takes a known address too.
+    if not isinstance(again, WizeFrame) or not (
+        message_verifies(again) or (is_known and trust_of(again) is NETWORK)
+    ):
         return frame
     again.number, again.raw, again.llc = frame.number, frame.raw, frame.llc
     return again
 
 
-def looks_like_ping(heard: Observation) -> bool:
-    message = heard.frame.plaintext
+def looks_like_ping(seen: Observation) -> bool:
+    message = seen.frame.plaintext
     return message is not None and len(message) == InstPing.fixed_size() and message[0] in CHANNELS
 
 
-def is_disguised(heard: Observation, data: Observation | None) -> bool:
+def is_disguised(seen: Observation, data: Observation | None) -> bool:
     """Whether a frame's C-field says uplink only through damage, or as a fault that the gateway sent.
 
     `data` is the device's last DATA frame, if no command has followed it.
     """
-    if not heard.uplink or heard.frame.kind != "exchange":
+    if seen.flow not in UPLINK_FLOWS or seen.frame.kind != "exchange":
         return False
-    if heard.flow == "INSTPING":
-        return not looks_like_ping(heard)
-    if heard.pres["key_index"] == IN_CLEAR:
-        is_pong = len(heard.frame.plaintext or b"") in _PONG_SIZES and not verifies(heard, "kenc")
-        if is_pong or (looks_like_ping(heard) and not crc_ok(heard)):
+    if seen.flow == "INSTPING":
+        return not looks_like_ping(seen)
+    if seen.pres["key_index"] == IN_CLEAR:
+        is_pong = len(seen.frame.plaintext or b"") in _PONG_SIZES and not verifies(seen, "kenc")
+        if is_pong or (looks_like_ping(seen) and not crc_ok(seen)):
             return True
-    if data is None or not on_time(data, heard):
+    if data is None or not data.believed:
         return False
-    # A DATA frame that was cut short has no counter.
-    carries_on = data.counter is None or signed(heard.pres["counter"] - data.counter) in (0, 1)
-    return not (heard.flow == "DATA" and carries_on and channel_of(heard) == channel_of(data))
+    carries_on = seen.flow == "DATA" and (seen.pres["counter"] - data.pres["counter"]) % MODULUS <= 1
+    return not (carries_on and seen.frame.radio.channel == data.frame.radio.channel) and on_time(data, seen)
+
+
+def has_same_header(data: Observation, later: Observation) -> bool:
+    """Whether two frames are DATA that differs only in counter, message and times, as nearly all does."""
+    one, other = data.frame, later.frame
+    return (
+        data.flow == "DATA"
+        and data.body[0] == later.body[0]
+        and data.body[_CI_TO_NETWORK] == later.body[_CI_TO_NETWORK]
+        and data.pres.get("app_id") == later.pres.get("app_id")
+        and data.trust is later.trust
+        and one.checks == other.checks
+        and one.problems == other.problems
+        and data.timed_by == later.timed_by
+        and data.end is not None
+        and later.end is not None
+        and data.end <= later.end
+    )

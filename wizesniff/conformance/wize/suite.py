@@ -5,16 +5,19 @@ from collections.abc import Callable, Iterable, Iterator
 
 from dissectors.wize.pres import CI_WIZE
 from wizesniff.analysis.conversations import Conversations, Happening
+from wizesniff.analysis.devices import Device, record_name
 from wizesniff.analysis.exchanges import Exchange, Ping
 from wizesniff.analysis.limits import refuse_over
 from wizesniff.analysis.observation import Observation
-from wizesniff.conformance.result import Result
+from wizesniff.conformance.result import Result, VerdictTable
 from wizesniff.conformance.verdicts import Verdict
-from wizesniff.conformance.wize.dispatch import Hearing
+from wizesniff.conformance.wize.capture_facts import CaptureFacts
+from wizesniff.conformance.wize.device_judge import DeviceJudge
 from wizesniff.conformance.wize.evidence import crc_ok, has_problem, intact, link_field, on_time
-from wizesniff.conformance.wize.facts import Capture, Setting
+from wizesniff.conformance.wize.facts import DeviceFacts, Setting
+from wizesniff.conformance.wize.rule import NO_TIMES, OUT_OF_ORDER
 from wizesniff.conformance.wize.rules import RULES
-from wizesniff.conformance.wize.screening import is_disguised, read_despite_ci
+from wizesniff.conformance.wize.screening import DISGUISED, is_disguised, read_despite_ci
 from wizesniff.conformance.wize.steps import STEPS, sum_up
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
@@ -22,9 +25,10 @@ from wizesniff.core.text import counted
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.wize.frame import WizeFrame
 from wizesniff.security.keyring import KeyRing
+from wizesniff.security.trust import DAMAGED
 
 MAX_DEVICES = 30_000
-"""At about 40 KB each."""
+"""At up to 40 KB each."""
 
 Item = Frame | Gap | Setting | Verdict
 """The last two come from a driver run: what it set, and a failure that only it can know of."""
@@ -44,86 +48,130 @@ def judge(items: Iterable[Item], keys: KeyRing | None = None, wanted: Wanted = b
 
 class _Suite:
     def __init__(self, keys: KeyRing) -> None:
-        self._capture, self._decoder = Capture(keys), Decoder(keys)
+        self._capture, self._decoder = CaptureFacts(keys), Decoder(keys)
         self._conversations = Conversations()
-        self._hearings: dict[str, Hearing] = {}
+        self._judges: dict[str, DeviceJudge | Observation] = {}
+        """A device that was heard only once has just that frame, which is far smaller than its rules."""
         self._damaged = self._gaps = 0
 
     def feed(self, item: Item) -> None:
         if isinstance(item, WizeFrame):
             self._screen(item)
         elif isinstance(item, Setting):
-            self._hearing(item.device).setting(item)
+            self._judge(item.device).setting(item)
         elif isinstance(item, Verdict):
-            self._hearing(item.device).fail(item)
+            self._judge(item.device).fail(item)
         elif isinstance(item, Gap):
             self._gaps += 1
             self._dispatch(self._conversations.feed(item))
 
     def finish(self, wanted: Wanted) -> Result:
         self._dispatch(self._conversations.finish())
-        for hearing in self._hearings.values():
-            hearing.conclude()
-        self._hearings = {device: each for device, each in self._hearings.items() if wanted(device)}
-        result = Result(
+        keys = {self._conversations.label(key): key for key in self._judges if wanted(record_name(key))}
+        # What it holds makes room for the verdicts.
+        self._conversations = Conversations()
+        # Some rules compare devices, so all conclude before any gives its verdict.
+        for each in self._judges.values():
+            if isinstance(each, DeviceJudge):
+                each.conclude()
+        verdicts, steps, limits = VerdictTable(), VerdictTable(), Counter[str]()
+        for label in sorted(keys):
+            device = self._concluded(keys[label])
+            rows = device.rules.rows()
+            verdicts.add(label, rows)
+            steps.add(label, sum_up(device.rules, rows))
+            limits.update(_limits(device.facts))
+        return Result(
+            verdicts,
+            steps,
             titles={rule.test: rule.title for rule in RULES} | {name: s.title for name, s in STEPS.items()},
             needs={rule.test: rule.needs for rule in RULES},
-            notes=list(self._notes()),
+            notes=list(self._notes(limits)),
+            device_keys={label: key for label, key in keys.items() if label != key},
         )
-        for device in sorted(self._hearings):
-            rules = self._hearings.pop(device).rules
-            verdicts = [rule.verdict() for rule in rules]
-            result.verdicts += verdicts
-            result.steps += sum_up(rules, verdicts)
-        return result
+
+    def _concluded(self, key: str) -> DeviceJudge:
+        heard_once = isinstance(self._judges[key], Observation)
+        device = self._judge(key)
+        if heard_once:
+            device.conclude()
+        del self._judges[key]
+        return device
 
     def _screen(self, frame: WizeFrame) -> None:
         if frame.kind == "foreign":
-            frame = read_despite_ci(frame, self._decoder)
-        device, heard = self._conversations.devices.get(frame.device or ""), Observation(frame)
-        data = device.data if device else None
-        disguised = is_disguised(heard, data)
-        if device and (disguised or heard.flow is None) and intact(heard) and on_time(data, heard):
-            # A command with a wrong C-field has used up a counter all the same.
-            self._hearing(device.name).count_command(heard)
+            frame = read_despite_ci(frame, self._decoder, frame.device in self._conversations.devices)
+        seen = Observation(frame)
+        device = self._conversations.devices.of(seen)
+        disguised = is_disguised(seen, device.data if device else None)
+        if device and (disguised or seen.flow is None):
+            self._place_odd_c_field(seen, device, disguised)
         if disguised:
-            self._capture.hear_noise(heard)
+            self._capture.hear_noise(seen)
         else:
-            self._capture.hear(heard)
-            self._dispatch(self._conversations.feed(frame))
+            self._capture.hear(seen)
+            self._dispatch(self._conversations.observe(seen))
+
+    def _place_odd_c_field(self, seen: Observation, device: Device, disguised: bool) -> None:
+        if intact(seen) and on_time(device.data, seen):
+            # A command with a wrong C-field has used up a counter all the same.
+            self._judge(device.name).pass_over(seen)
+        elif disguised and intact(seen) and seen.trust.convicts:
+            self._judge(device.name).set_aside(seen, DISGUISED)
 
     def _dispatch(self, happenings: list[Happening]) -> None:
         for happening in happenings:
             if isinstance(happening, Observation):
-                self._damaged += happening.trust == "damaged"
-                if device := happening.device or _sender_of_unknown_version(happening):
-                    self._hearing(device).frame(happening)
+                device = happening.device or _sender_of_unknown_version(happening)
+                known = self._judges.get(device) if device else None
+                self._damaged += happening.trust is DAMAGED
+                if isinstance(known, DeviceJudge):
+                    known.frame(happening)
+                elif device and known is None and happening.step == "first":
+                    self._admit(device, happening)
+                elif device:
+                    self._judge(device).frame(happening)
             elif isinstance(happening, Exchange):
-                self._hearing(happening.device).exchange(happening)
+                self._judge(happening.device).exchange(happening)
             elif isinstance(happening, Ping):
-                self._hearing(happening.device).ping(happening)
+                self._judge(happening.device).ping(happening)
 
-    def _hearing(self, device: str) -> Hearing:
-        if device not in self._hearings:
-            refuse_over(len(self._hearings) + 1, MAX_DEVICES, "devices")
-            self._hearings[device] = Hearing(device, self._capture)
-        return self._hearings[device]
+    def _judge(self, device: str) -> DeviceJudge:
+        known = self._judges.get(device)
+        if isinstance(known, DeviceJudge):
+            return known
+        made = DeviceJudge(device, self._capture)
+        self._admit(device, made)
+        if known:
+            made.frame(known)
+        return made
 
-    def _notes(self) -> Iterator[str]:
-        cases = [hearing.case for hearing in self._hearings.values()]
-        if keyless := sum(not case.has_keys for case in cases):
-            yield f"No key verified a frame sent by {counted(keyless, 'device')}: most tests need --keys."
-        for disorder, count in Counter(case.disorder for case in cases if case.disorder).items():
-            yield f"{disorder} ({counted(count, 'device')}): tests of timing and sequence have no verdict."
+    def _admit(self, device: str, entry: DeviceJudge | Observation) -> None:
+        self._judges[device] = entry
+        refuse_over(len(self._judges), MAX_DEVICES, "devices")
+
+    def _notes(self, limits: Counter[str]) -> Iterator[str]:
+        for text, count in limits.items():
+            yield text.format(counted(count, "device"))
         if self._damaged:
             yield f"{counted(self._damaged, 'frame')} with a wrong CRC or form, by damage or on purpose."
+        for reason, count in self._capture.set_aside.most_common():
+            if count and reason != DAMAGED.reason:
+                yield f"Set aside {counted(count, 'frame')}: {'it' if count == 1 else 'each'} {reason}."
         if self._gaps:
             yield f"The capture has {counted(self._gaps, 'gap')}, in which silence proves nothing."
 
 
-def _sender_of_unknown_version(heard: Observation) -> str | None:
+def _limits(facts: DeviceFacts) -> Iterator[str]:
+    """Notes, each with a place for the number of devices."""
+    if not facts.has_keys:
+        yield "No key verified a frame sent by {}: most tests need --keys."
+    if facts.out_of_order or (facts.latest and not facts.has_times):
+        cause = OUT_OF_ORDER if facts.out_of_order else NO_TIMES
+        yield cause + " ({}): tests of timing and sequence have no verdict."
+
+
+def _sender_of_unknown_version(seen: Observation) -> str | None:
     """Such a frame cannot be read, but its CI-field claims that it is Wize."""
-    claims = (
-        has_problem(heard, "unknown_version") and crc_ok(heard) and link_field(heard, "ci_field") == CI_WIZE
-    )
-    return heard.frame.device if claims and heard.uplink else None
+    claims = has_problem(seen, "unknown_version") and crc_ok(seen) and link_field(seen, "ci_field") == CI_WIZE
+    return seen.frame.device if claims and seen.uplink else None

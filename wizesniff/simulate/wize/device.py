@@ -51,7 +51,7 @@ _OVERLOOKED_FLAWS = {
 }
 
 
-Heard = tuple[Received, float, float]
+Reception = tuple[Received, float, float]
 """A frame, when it ended, and its level."""
 
 
@@ -122,9 +122,8 @@ class Device:
         if self.update:
             yield self._timeline.now + self.update.window_left_s(self.clock.read())
         settings = self.settings
-        yield from self._send(
-            "DATA", settings["CIPH_CURRENT_KEY"], self._counters["DATA"], self._data, noise_bytes
-        )
+        key_index = IN_CLEAR if Fault.DATA_WITHOUT_KEY in self.faults else settings["CIPH_CURRENT_KEY"]
+        yield from self._send("DATA", key_index, self._counters["DATA"], self._data, noise_bytes)
         delay_s = settings["EXCH_RX_DELAY"] + 0.5 * (Fault.LATE_COMMAND_WINDOW in self.faults)
         heard = yield from self._listen("COMMAND", delay_s, settings["EXCH_RX_LENGTH"] * _WINDOW_UNIT_S)
         if heard and len(heard[0][0].message) <= settings["L7RECEIVE_LENGTH_MAX"]:
@@ -166,7 +165,8 @@ class Device:
                 self.settings["DATEHOUR_LAST_UPDATE"] = int(self.clock.read())
 
     def _count(self, flow: str) -> int:
-        self._counters[flow] = counter = (self._counters[flow] + 1) & 0xFFFF
+        step = -1 if flow == "DATA" and Fault.COUNTS_BACKWARDS in self.faults else 1
+        self._counters[flow] = counter = (self._counters[flow] + step) & 0xFFFF
         return counter
 
     def _answer(self, command: Received, end: float, level_dbm: float) -> Process:
@@ -184,7 +184,7 @@ class Device:
         yield from self._send("RESPONSE", command.key_index, counter, self._last_command[1])
         return effect and effect()
 
-    def _store_pongs(self, heard: list[Heard]) -> None:
+    def _store_pongs(self, heard: list[Reception]) -> None:
         records: list[bytes] = []
         for pong, _, level_dbm in sorted(heard, key=lambda each: -each[2]):
             fields = reader(InstPong)(pong.message)
@@ -194,7 +194,7 @@ class Device:
             self.settings.pop(name, None)
         self.settings.update(zip(PING_REPLIES, records, strict=False), PING_NBFOUND=len(records))
 
-    def _listen(self, flow: str, delay_s: float, length_s: float) -> Generator[float, None, list[Heard]]:
+    def _listen(self, flow: str, delay_s: float, length_s: float) -> Generator[float, None, list[Reception]]:
         """The frames whose preamble and sync word fall in the window, and that pass every check."""
         opens = self._timeline.now + delay_s
         yield opens + length_s + _LONGEST_FRAME_S
@@ -218,11 +218,14 @@ class Device:
         profile, settings, faults = self.profile, self.settings, self.faults
         app_id = settings["L6APP"] ^ (Fault.WRONG_APPLICATION in faults)
         clock = 1234 if Fault.FROZEN_TIMESTAMP in faults else int(self.clock.read())
+        if flow == "DATA" and Fault.DATA_WITHOUT_TIMESTAMP in faults:
+            clock = 0
         frame = Exchange(
             profile.address, flow, key_index, settings["L6NETWID"], counter, app_id, message, clock
         )
         spoilt = [_SENT_FLAWS[fault] for fault in faults if fault in _SENT_FLAWS]
-        data = frame.sealed(
+        sent_as = "RESPONSE" if flow == "DATA" and Fault.DATA_AS_RESPONSE in faults else flow
+        data = frame._replace(flow=sent_as).sealed(
             self._own_kmac, self.key(key_index), [flaw for flaw, flows in spoilt if flow in flows]
         )
         is_ping = flow == "INSTPING"

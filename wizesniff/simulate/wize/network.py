@@ -46,6 +46,14 @@ class Network:
         self._ours.append((device, known_keys))
         return device
 
+    def begin_faults(self, faults: frozenset[Fault], time: float) -> Process:
+        """Every device is sound until then."""
+        yield time
+        self.faults = faults
+        for device, _ in self._ours:
+            device.faults = faults
+        return None
+
     def key(self, kind: str, owner: object) -> bytes:
         return keys.derive(self.seed, kind, owner)
 

@@ -29,10 +29,12 @@ def simulate(
     days: float | None = None,
     start: float | None = None,
     loss: float = 0.0,
+    sound_days: float = 0.0,
 ) -> Network:
     """Take `frames()` and `key_ring()` or `key_ring_csv()` from the result.
 
     Without `days`, `conformance` runs to its end and the others for a day. `math.inf` runs to 2148.
+    The faults of devices begin after `sound_days`.
     """
     from wizesniff.simulate.wize import fleet
     from wizesniff.simulate.wize.lab import Lab
@@ -45,7 +47,10 @@ def simulate(
         raise WizesniffError(f"a fleet cannot have {devices:,} devices; choose from 1 to {MAX_DEVICES:,}")
     if start is not None and not EARLIEST <= start <= LATEST:
         raise WizesniffError("a Wize clock cannot hold that start; choose one from 2013-01-02 to 2148")
-    network = Network(seed, faults_named(faults), START if start is None else start, loss)
+    named = faults_named(faults)
+    network = Network(seed, frozenset() if sound_days else named, START if start is None else start, loss)
+    if sound_days:
+        network.timeline.start(network.begin_faults(named, network.timeline.now + sound_days * DAY))
     if days is not None or scenario != "conformance":
         network.end = min(network.timeline.now + (1 if days is None else days) * DAY, LATEST)
     if scenario == "fleet":

@@ -19,7 +19,7 @@ _DEFAULT_RX_LENGTH, _RX_LENGTH_UNIT_S = 8, 0.005
 _FRAMES_IN_A_ROW = 5
 
 
-class Dossier:
+class DeviceSection:
     def __init__(self, device: str, verdicts: list[Verdict], steps: list[Verdict]) -> None:
         self.device, self.verdicts, self.steps = device, verdicts, steps
         self.cited: dict[int, list[Verdict]] = defaultdict(list)

@@ -1,11 +1,12 @@
 """PHY-01 to PHY-04: channels and modulations."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from wizesniff.analysis.observation import UPLINK_FLOWS, Observation
-from wizesniff.conformance.wize.command_outcome import Trial
+from wizesniff.conformance.wize.command_outcome import CommandOutcome
 from wizesniff.conformance.wize.evidence import channel_of, modulation_of
-from wizesniff.conformance.wize.pong_lists import Listing
+from wizesniff.conformance.wize.pong_lists import PongList
 from wizesniff.conformance.wize.rule import Rule
 from wizesniff.conformance.wize.rules.carried import Carried
 from wizesniff.core.phy import CHANNELS, MODULATIONS
@@ -22,8 +23,10 @@ def _part(flow: str | None, value: object) -> str:
 
 
 class _Uplink(Carried):
-    def part(self, heard: Observation) -> str:
-        return _part(heard.flow, self.shown(heard))
+    dialogue = True
+
+    def part(self, seen: Observation) -> str:
+        return _part(seen.flow, self.shown(seen))
 
 
 class UplinkChannel(_Uplink):
@@ -31,6 +34,7 @@ class UplinkChannel(_Uplink):
     needs = "INSTPING, DATA and RESPONSE on each channel, with RF_UPLINK_CHANNEL read or written"
     proven = "INSTPING, DATA and RESPONSE came on each of the six channels, as configured"
     parameter, parts = "RF_UPLINK_CHANNEL", _parts(UPLINK_FLOWS, CHANNELS)
+    by_channel = True
     shown = staticmethod(channel_of)
 
 
@@ -44,6 +48,7 @@ class UplinkModulation(_Uplink):
 
 class _Downlink(Rule):
     keys = times = True
+    chance = "frame"
     parameter: ClassVar[str]
     axis: ClassVar[int]
     """Which of (channel, modulation) is under test."""
@@ -51,22 +56,42 @@ class _Downlink(Rule):
     unanswered: tuple[int, ...] = ()
     deaf_on: tuple[int | None, str | None] = (None, None)
 
-    def on_trial(self, trial: Trial) -> None:
-        command, aim = trial.command, _aim(trial.command)
-        if trial.certain and aim[self.axis] == self.case.configured(command, self.parameter):
-            self.credit(_part("COMMAND", aim[self.axis]), *trial.frames)
-        elif self.case.ignored(trial) and len(self.unanswered) < 2:
+    def on_command(self, outcome: CommandOutcome) -> None:
+        command, aim = outcome.command, _aim(outcome.command)
+        name, used = self.parameter, aim[self.axis]
+        configured = outcome.read.get(name, self.facts.configured(command, name))
+        if outcome.certain and used is None:
+            self.set_aside(f"The capture does not give the {name} that commands came with", command)
+        elif outcome.certain and used == configured:
+            self.credit(_part("COMMAND", used), *outcome.frames)
+        elif outcome.certain and (known := outcome.read.get(name, self.facts.known.get(name))) not in (
+            None,
+            used,
+        ):
+            self.doubt(f"With {name}={known}, the device answered a command on {used}", *outcome.frames)
+        elif self.facts.ignored(outcome) and len(self.unanswered) < 2:
             self.unanswered = (*(self.unanswered if aim == self.deaf_on else ()), command.number)
             self.deaf_on = aim
 
-    def on_listing(self, listing: Listing) -> None:
-        for pong in filter(listing.lists, listing.sound_pongs()):
-            self.credit(_part("INSTPONG", _aim(pong)[self.axis]), pong, *listing.responses)
+    def on_deafness(self, run: Sequence[CommandOutcome]) -> None:
+        used = _aim(run[0].command)[self.axis]
+        if used is not None and used == self.facts.configured(run[0].command, self.parameter):
+            text = f"With {self.parameter}={used}, no response was heard to {len(run)} commands in a row"
+            self.doubt(text, *(each.command for each in run))
+
+    def on_pong_list(self, pong_list: PongList) -> None:
+        pongs = [] if pong_list.objection or pong_list.is_old() else pong_list.sound_pongs()
+        for pong in filter(pong_list.entry_for, pongs):
+            self.credit(_part("INSTPONG", _aim(pong)[self.axis]), pong, *pong_list.responses)
+        if pongs and pong_list.count == 0 and (used := _aim(pongs[0])[self.axis]):
+            self.doubt(
+                f"With {self.parameter}={used}, the device counted none of the pongs", *pong_list.frames
+            )
 
     def conclude(self) -> None:
         value, other = self.deaf_on[self.axis], self.deaf_on[1 - self.axis]
-        heard_there = any(aim[self.axis] == value for aim in self.case.answered_on)
-        heard_elsewhere = any(aim[1 - self.axis] == other for aim in self.case.answered_on)
+        heard_there = any(aim[self.axis] == value for aim in self.facts.answered_on)
+        heard_elsewhere = any(aim[1 - self.axis] == other for aim in self.facts.answered_on)
         if len(self.unanswered) == 2 and heard_elsewhere and not heard_there:
             text = f"With {self.parameter}={value}, the device ignored a command that was sent again twice"
             self.fail_if(True, text, *self.unanswered)
@@ -77,6 +102,7 @@ class DownlinkChannel(_Downlink):
     needs = "on each downlink channel, a command answered and a pong read back"
     proven = "The device took a command and a pong on each of the six channels, as configured"
     parameter, axis, parts = "RF_DOWNLINK_CHANNEL", 0, _parts(_DOWNLINK_FLOWS, CHANNELS)
+    by_channel = True
 
 
 class DownlinkModulation(_Downlink):
@@ -86,5 +112,5 @@ class DownlinkModulation(_Downlink):
     parameter, axis, parts = "RF_DOWNLINK_MOD", 1, _parts(_DOWNLINK_FLOWS, MODULATIONS)
 
 
-def _aim(heard: Observation) -> tuple[Any, Any]:
-    return channel_of(heard), modulation_of(heard)
+def _aim(seen: Observation) -> tuple[Any, Any]:
+    return channel_of(seen), modulation_of(seen)

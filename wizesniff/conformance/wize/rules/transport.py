@@ -1,289 +1,192 @@
-"""TPL-01 to TPL-09: the header, cipher and hashes of what a device sends."""
+"""TPL-01 to TPL-03, TPL-05 and TPL-13: the header of what a device sends."""
 
-from typing import ClassVar
-
-from dissectors.wize.commands import COMMANDS
 from dissectors.wize.pres import CI_WIZE, IN_CLEAR, KCHG_INDEX
 from wizesniff.analysis.observation import NEW_STEPS, Observation
-from wizesniff.conformance.wize.command_outcome import Trial
-from wizesniff.conformance.wize.evidence import (
-    crc_ok,
-    has_problem,
-    intact,
-    link_field,
-    message_as_sent,
-    on_time,
-    verifies,
-)
-from wizesniff.conformance.wize.facts import Case
-from wizesniff.conformance.wize.rule import EveryUplink, Manual, numbers
+from wizesniff.conformance.wize.command_outcome import CommandOutcome
+from wizesniff.conformance.wize.evidence import crc_ok, has_problem, link_field, may_be_its_own
+from wizesniff.conformance.wize.facts import DeviceFacts
+from wizesniff.conformance.wize.rule import EveryUplink, Manual
 from wizesniff.conformance.wize.rules.carried import Carried
 
 _UNDER_KCHG = "RESPONSE under Kchg"
 _COMMON_APPLICATIONS = {"INSTPING": 0xFC, "RESPONSE": 0xFD}
 _MANY_MESSAGES = 10
-_STUCK, _STUCK_AT_START = 3, 5
-"""Frames in a row with one counter. At 0 or 1, a few restarts of the device would look the same."""
 
 
 class CiField(EveryUplink):
-    test, title, by_crc = "TPL-01", "CI-field", True
+    test, title, by_crc, each_frame = "TPL-01", "CI-field", True, False
     proven = "The CI-field is 20 in INSTPING, DATA and RESPONSE"
 
-    def on_uplink(self, heard: Observation) -> None:
-        ci_field = link_field(heard, "ci_field")
+    def on_uplink(self, seen: Observation) -> None:
+        ci_field = link_field(seen, "ci_field")
         if ci_field == CI_WIZE:
-            self.credit(heard.flow, heard)
-        elif crc_ok(heard) and heard.trust.verified:
-            self.fail(f"The CI-field of {heard.flow} is {ci_field:02X}, not 20", heard)
+            self.credit(seen.flow, seen)
+        elif crc_ok(seen) and seen.trust.verified:
+            self.fail(f"The CI-field of {seen.flow} is {ci_field:02X}, not 20", seen)
         else:
-            self.doubt(f"The CI-field is {ci_field:02X} in a frame that may be damaged, or not Wize", heard)
+            self.doubt(f"The CI-field is {ci_field:02X} in a frame that may be damaged, or not Wize", seen)
+
+    def on_set_aside(self, seen: Observation, why: str) -> None:
+        if may_be_its_own(seen) and (ci_field := link_field(seen, "ci_field")) != CI_WIZE:
+            self.doubt(f"The CI-field is {ci_field:02X} in a frame that {why}", seen)
 
 
 class Control(EveryUplink):
-    test, title, by_crc = "TPL-02", "L6Ctrl", True
+    test, title, each_frame = "TPL-02", "L6Ctrl", False
     needs = "an INSTPING, ciphered DATA, and responses to a command under Kenc and to one under Kchg"
     proven = "L6Ctrl has version 1, the reserved bit clear, and the right key index for each message"
     parts = (*EveryUplink.parts, _UNDER_KCHG)
 
-    def on_frame(self, heard: Observation) -> None:
-        if heard.uplink and crc_ok(heard) and has_problem(heard, "unknown_version"):
-            self.fail(f"The version bits of {heard.flow} are not 001", heard)
-
-    def on_uplink(self, heard: Observation) -> None:
-        pres, flow, key = heard.pres, heard.flow, heard.pres["key_index"]
-        if has_problem(heard, "maybe_not_wize"):
-            return
-        if pres["version"] != 1:
-            self.fail(f"The version bits of {flow} are {pres['version']:03b}, not 001", heard)
-        elif pres["reserved"]:
-            self.fail(f"The reserved bit is set in {flow}", heard)
-        elif flow == "INSTPING" and key != IN_CLEAR:
-            self.fail(f"INSTPING names key {key}, not 0", heard)
+    def on_uplink(self, seen: Observation) -> None:
+        flow, key = seen.flow, seen.pres["key_index"]
+        if has_problem(seen, "maybe_not_wize"):
+            self.set_aside("The frames have CI-field B4 and no hash verifies, so they may not be Wize", seen)
+        elif flaw := _control_flaw(seen):
+            self.fail(flaw, seen)
         elif flow == "DATA" and key == KCHG_INDEX:
-            self.fail_if(heard.step == "next" and crc_ok(heard), "DATA names key 15, which is Kchg", heard)
-        elif flow == "INSTPING" or (flow == "DATA" and key != IN_CLEAR):
-            self.credit(flow, heard)
+            self.fail_if(seen.step == "next" and crc_ok(seen), "DATA names key 15, which is Kchg", seen)
+        elif flow == "DATA" and key == IN_CLEAR:
+            self.set_aside("DATA is in clear, so it does not show which key index the device gives it", seen)
+        else:
+            # A response's key index is judged beside its command's.
+            self.credit(None if flow == "RESPONSE" else flow, seen)
 
-    def on_trial(self, trial: Trial) -> None:
-        if trial.response is None or trial.faults or has_problem(trial.response, "maybe_not_wize"):
+    def on_set_aside(self, seen: Observation, why: str) -> None:
+        if seen.uplink and crc_ok(seen) and has_problem(seen, "unknown_version"):
+            text = f"The version bits of {seen.flow} are not 001"
+            if self.facts.has_keys:
+                self.doubt(f"{text}, in a frame that cannot be verified and may be a stranger's", seen)
+            else:
+                self.fail(text, seen)
+        elif may_be_its_own(seen) and (flaw := _control_flaw(seen)):
+            self.doubt(f"{flaw}, but the frame {why}", seen)
+
+    def on_command(self, outcome: CommandOutcome) -> None:
+        response, data = outcome.response, outcome.data
+        if response is None or outcome.faults or has_problem(response, "maybe_not_wize"):
             return
-        asked, used = trial.command.pres["key_index"], trial.response.pres["key_index"]
+        asked, used = outcome.command.pres["key_index"], response.pres["key_index"]
         if asked == used != IN_CLEAR:
-            self.credit(_UNDER_KCHG if used == KCHG_INDEX else "RESPONSE", *trial.frames)
-        elif asked != used and trial.asked and trial.data:
-            self.fail_on(trial, f"The response to a command under key {asked} names key {used}")
+            self.show(_UNDER_KCHG if used == KCHG_INDEX else "RESPONSE", *outcome.frames)
+        elif asked != used:
+            text = f"The response to a command under key {asked} names key {used}"
+            self.fail_if(outcome.certain and bool(outcome.asked and data), text, *outcome.frames)
+        current = outcome.read.get("CIPH_CURRENT_KEY")
+        # DATA in clear is a matter for TPL-06.
+        if (
+            data
+            and current is not None
+            and data.step in NEW_STEPS
+            and data.pres["key_index"] not in (current, IN_CLEAR)
+        ):
+            text = f"The device reports CIPH_CURRENT_KEY={current} just after DATA under key {data.pres['key_index']}"
+            self.fail_if(outcome.certain and outcome.follows, text, data, *outcome.frames)
+
+
+def _control_flaw(seen: Observation) -> str | None:
+    pres, flow = seen.pres, seen.flow
+    if pres["version"] != 1:
+        return f"The version bits of {flow} are {pres['version']:03b}, not 001"
+    if pres["reserved"]:
+        return f"The reserved bit is set in {flow}"
+    if flow == "INSTPING" and pres["key_index"] != IN_CLEAR:
+        return f"INSTPING names key {pres['key_index']}, not 0"
+    return None
 
 
 class NetworkId(Carried):
-    test, title, parameter = "TPL-03", "Network identifier", "L6NETWID"
+    test, title, parameter, each_frame = "TPL-03", "Network identifier", "L6NETWID", False
     needs = EveryUplink.needs + ", and a read of L6NETWID"
     proven = "INSTPING, DATA and RESPONSE carry the value of L6NETWID"
 
-    def shown(self, heard: Observation) -> int | None:
-        return heard.pres.get("network_id")
+    def shown(self, seen: Observation) -> int | None:
+        return seen.pres.get("network_id")
 
-    def on_trial(self, trial: Trial) -> None:
-        super().on_trial(trial)
-        data, read = trial.data, trial.read.get(self.parameter)
+    def may_be_old(self, seen: Observation) -> bool:
+        return seen.step not in NEW_STEPS
+
+    def on_set_aside(self, seen: Observation, why: str) -> None:
+        if (
+            may_be_its_own(seen)
+            and self.value is not None
+            and self.shown(seen) not in (self.value, self.former)
+        ):
+            self.doubt(f"A frame carries network id {self.shown(seen)}, not {self.value}, but it {why}", seen)
+
+    def on_command(self, outcome: CommandOutcome) -> None:
+        super().on_command(outcome)
+        data, read = outcome.data, outcome.read.get(self.parameter)
         if data and read is not None and self.shown(data) not in (read, None) and data.step in NEW_STEPS:
             text = f"The device reports L6NETWID={read} just after DATA that came with {self.shown(data)}"
-            self.fail_if(trial.certain and trial.follows, text, data, *trial.frames)
-
-
-class MessageCounter(EveryUplink):
-    test, title = "TPL-04", "Counter"
-    needs = "two INSTPING frames in a row, two DATA frames in a row, and two commands answered"
-    proven = "L6Cpt goes up by one in INSTPING and in DATA, and each RESPONSE has its command's"
-
-    answered: tuple[int | None, tuple[int, ...]] | None = None
-    data_moved = False
-    """Since the last ping, which shows that the device did not start anew."""
-
-    def __init__(self, case: Case) -> None:
-        super().__init__(case)
-        self.stuck: dict[str, tuple[int, ...]] = {}
-
-    def on_uplink(self, heard: Observation) -> None:
-        flow, last = heard.flow or "", self.case.latest.get(heard.flow)
-        if flow == "RESPONSE" or last is None:
-            return
-        if heard.step == "next":
-            self.credit(flow, last, heard)
-        elif heard.end is None and heard.step in ("late", "reset"):
-            self.doubt(f"The counter of {flow} goes back, or the frames are out of order", last, heard)
-        if heard.counter != last.counter:
-            self.stuck.pop(flow, None)
-        elif heard.step == "reused" or (flow == "INSTPING" and self.data_moved):
-            self._stuck(flow, last, heard)
-        self.data_moved = flow == "DATA" and (self.data_moved or heard.step == "next")
-
-    def _stuck(self, flow: str, last: Observation, heard: Observation) -> None:
-        frames = self.stuck[flow] = (*self.stuck.get(flow, (last.number,)), heard.number)[:_STUCK_AT_START]
-        if len(frames) >= (_STUCK_AT_START if flow == "DATA" and heard.counter in (0, 1) else _STUCK):
-            self.fail_if(
-                True, f"{len(frames)} different {flow} messages have counter {heard.counter}", *frames
-            )
-
-    def on_trial(self, trial: Trial) -> None:
-        command, response = trial.command, trial.exchange.response
-        if response is None or not intact(response):
-            return
-        if command.counter != response.counter:
-            text = f"The response to command {command.counter} has counter {response.counter}"
-            self.fail_if(trial.prompt and on_time(trial.data, command), text, *trial.frames)
-        elif self.answered is None:
-            self.answered = command.counter, numbers(*trial.frames)
-        elif self.answered[0] != command.counter:
-            self.credit("RESPONSE", *self.answered[1], *trial.frames)
+            self.fail_if(outcome.certain and outcome.follows, text, data, *outcome.frames)
 
 
 class ApplicationId(EveryUplink):
     """DATA of a second application is allowed, and so are the ids of APP-INSTALL and APP-ADMIN."""
 
-    test, title, keys = "TPL-05", "Application identifier", True
+    test, title, keys, each_frame = "TPL-05", "Application identifier", True, False
     needs = EveryUplink.needs + ", and a read of L6APP"
     proven = "INSTPING, DATA and RESPONSE carry the value of L6APP, or their common layer's id"
 
     primary: tuple[int, int] | None = None
     """L6APP, and the frame that reported it."""
-    data_ids = messages = 0
-    """A bit for each id that DATA carried, and how many messages there were."""
+    reported = 0
+    """A bit for each value that L6APP has had."""
+    last_data = (0, 0, 0)
+    """The id of the last DATA frames, the first of them, and how many there were."""
 
-    def conclude(self) -> None:
-        if self.primary and self.messages >= _MANY_MESSAGES and not self.data_ids >> self.primary[0] & 1:
-            text = f"None of {self.messages} DATA messages carries L6APP ({self.primary[0]:02X})"
-            self.fail(text, self.primary[1], self.case.latest["DATA"])
+    def __init__(self, facts: DeviceFacts) -> None:
+        super().__init__(facts)
+        self.used: dict[tuple[str | None, int], int] = {}
+        """The first frame of each flow and id."""
 
-    def on_uplink(self, heard: Observation) -> None:
-        if heard.flow == "DATA" and "app_id" in heard.pres:
-            self.data_ids |= 1 << heard.pres["app_id"]
-            self.messages += heard.step in NEW_STEPS
-        if (primary := self.case.known.get("L6APP")) is not None:
-            self._compare(heard, primary, None)
+    def on_uplink(self, seen: Observation) -> None:
+        if (used := seen.pres.get("app_id")) is None:
+            return self.set_aside("Frames of version 0 have no L6App", seen)
+        self.chances += self.facts.alike
+        self.used.setdefault((seen.flow, used), seen.number)
+        if seen.flow == "DATA":
+            _, first, count = self.last_data if self.last_data[0] == used else (used, 0, 0)
+            self.last_data = used, first or seen.number, count + self.facts.alike
+        elif seen.flow == "INSTPING" and self.primary and "L6APP" in self.facts.known:
+            self._judge_ping(seen, *self.primary)
+        return None
 
-    def on_trial(self, trial: Trial) -> None:
-        if (primary := trial.read.get("L6APP")) is None or (response := trial.response) is None:
+    def on_command(self, outcome: CommandOutcome) -> None:
+        if (primary := outcome.read.get("L6APP")) is None or (response := outcome.response) is None:
             return
-        self.primary = primary, response.number
-        for heard in self.case.latest.values():
-            self._compare(heard, primary, response)
-        used = response.pres.get("app_id")
-        echoed = used == trial.command.pres.get("app_id") and not (
-            trial.data and used == trial.data.pres.get("app_id")
-        )
+        # New firmware may bring another application.
+        if self.primary is None and (ping := self.facts.latest.get("INSTPING")):
+            self._judge_ping(ping, primary, response.number)
+        self.primary, self.reported = (primary, response.number), self.reported | 1 << primary
+        used, data = response.pres.get("app_id"), outcome.data
+        echoed = used == outcome.command.pres.get("app_id") and not (data and used == data.pres.get("app_id"))
         if used not in (None, primary, _COMMON_APPLICATIONS["RESPONSE"]) and not echoed:
-            self.fail_on(trial, f"The device reports L6APP={primary:02X} in a frame with L6App {used:02X}")
+            self.fail_on(outcome, f"The device reports L6APP={primary:02X} in a frame with L6App {used:02X}")
 
-    def _compare(self, heard: Observation, primary: int, reading: Observation | None) -> None:
-        used = heard.pres.get("app_id")
-        if used in (primary, _COMMON_APPLICATIONS.get(heard.flow or "", primary)):
-            self.credit(heard.flow, heard, reading)
-        elif heard.flow == "INSTPING" and used is not None:
+    def _judge_ping(self, ping: Observation, primary: int, reading: int) -> None:
+        if (used := ping.pres.get("app_id")) not in (None, primary, _COMMON_APPLICATIONS["INSTPING"]):
             text = f"INSTPING has L6App {used:02X}, which is neither FC nor L6APP ({primary:02X})"
-            self.fail_if(True, text, heard, reading)
-
-
-class Encryption(EveryUplink):
-    """DATA has no common layout, so only a response can show that its bytes decipher to sense."""
-
-    test, title, keys = "TPL-06", "Encryption", True
-    needs = "an INSTPING, ciphered DATA, and a ciphered command with its response"
-    proven = "INSTPING is in clear, DATA is under Kenc, and RESPONSE deciphers to the answer to its command"
-
-    garbled: tuple[int, ...] = ()
-
-    def on_uplink(self, heard: Observation) -> None:
-        in_clear = heard.pres["key_index"] == IN_CLEAR
-        if heard.flow == "INSTPING" and not in_clear:
-            self.fail("INSTPING is ciphered", heard)
-        elif heard.flow == "INSTPING" or (heard.flow == "DATA" and not in_clear and verifies(heard, "kenc")):
-            self.credit(heard.flow, heard)
-
-    def on_trial(self, trial: Trial) -> None:
-        response = trial.response
-        if (
-            response is None
-            or trial.command_id not in COMMANDS
-            or trial.command.pres["key_index"] == IN_CLEAR
-        ):
-            return
-        if response.pres["key_index"] == IN_CLEAR:
-            self.fail_on(trial, "The response to a ciphered command is in clear")
-        elif trial.answer:
-            self.credit("RESPONSE", *trial.frames)
-        elif verifies(response, "kenc") and (response.frame.plaintext or b"\0")[0] != trial.command_id:
-            if message_as_sent(response).startswith(bytes([trial.command_id or 0, 0])):
-                self.fail_on(trial, "The response names a key, but its bytes are in clear")
-            elif trial.certain:
-                self.garbled = (*self.garbled, *numbers(*trial.frames))[:4]
+            self.fail_if(True, text, ping, reading)
 
     def conclude(self) -> None:
-        if self.garbled and "RESPONSE" not in self.credits:
-            text = "No response deciphers to the id of its command, though HashKenc verifies"
-            self.fail_if(len(self.garbled) == 4, text, *self.garbled)
-
-
-class _Hash(EveryUplink):
-    """A hash that fails is the device's fault only where the capture shows that our key is the device's."""
-
-    keys = by_crc = True
-    check: ClassVar[str]
-    key_field: ClassVar[str]
-    """The field that chooses the key."""
-
-    def __init__(self, case: Case) -> None:
-        super().__init__(case)
-        self.good: dict[int | None, tuple[int, int]] = {}
-        """By `key_field`: the stretch and the number of the last frame that verified."""
-        self.bad: tuple[int | None, int] | None = None
-
-    def on_uplink(self, heard: Observation) -> None:
-        result, key = heard.frame.checks[self.check], heard.pres.get(self.key_field)
-        if result == "bad" and heard.step in (None, *NEW_STEPS):
-            self.doubt(f"{self.title} fails in {heard.flow}: the device is wrong, or the key ring is", heard)
-            self.bad = (key, heard.number) if key in self.good else None
-        elif result == "ok":
-            self.credit(heard.flow, heard)
-            if self.bad and self.bad[0] == key:
-                stretch, before = self.good[key]
-                if stretch == self.case.stretch:
-                    text = f"{self.title} fails between two frames in which it verifies"
-                    self.suspect(text, before, self.bad[1], heard)
-                self.bad = None
-            self.good[key] = self.case.stretch, heard.number
-
-    def on_trial(self, trial: Trial) -> None:
-        command = trial.command
-        # The response to a WRITEKEY that we cannot read may be under the new key.
-        unread = command.pres["key_index"] == KCHG_INDEX and not command.app
-        if trial.response is None or trial.faults or unread or not verifies(command, self.check):
+        if self.primary is None:
             return
-        for heard in filter(None, (trial.response, trial.data)):
-            same_key = heard.pres.get(self.key_field) == command.pres.get(self.key_field)
-            if same_key and heard.frame.checks[self.check] == "bad" and heard.step != "repeat":
-                text = f"{self.title} fails in {heard.flow}, under the key of a command that the device took"
-                self.fail_on(trial, text, heard)
-
-
-class HashKenc(_Hash):
-    test, title, check, key_field = "TPL-07", "L6HashKenc", "kenc", "key_index"
-    proven = "L6HashKenc verifies in INSTPING under Kmac, and in DATA and RESPONSE under their keys"
-
-    def on_uplink(self, heard: Observation) -> None:
-        super().on_uplink(heard)
-        if heard.flow == "INSTPING" and heard.frame.checks["kenc"] == "bad" and verifies(heard, "kmac"):
-            # One HashKmac in 65,536 verifies under any key, so it takes a second.
-            other = next((each for each in self.case.latest.values() if verifies(each, "kmac")), None)
-            if other and heard.pres["key_index"] == IN_CLEAR:
-                self.fail(
-                    "L6HashKenc fails in INSTPING, though L6HashKmac verifies under the same key", heard
-                )
-
-
-class HashKmac(_Hash):
-    test, title, check, key_field = "TPL-09", "L6HashKmac", "kmac", "network_id"
-    proven = "L6HashKmac verifies in INSTPING, DATA and RESPONSE"
+        primary, reading = self.primary
+        for (flow, used), frame in self.used.items():
+            if self.reported >> used & 1 or used == _COMMON_APPLICATIONS.get(flow or ""):
+                self.show(flow, frame, reading)
+            elif flow == "DATA":
+                self.remark(f"Some DATA is of a second application, {used:02X}")
+            else:
+                self.doubt(f"{flow} has L6App {used:02X}, though L6APP is {primary:02X}", frame, reading)
+        used, first, count = self.last_data
+        if "DATA" not in self.credits and (messages := self.facts.messages) >= _MANY_MESSAGES:
+            text = f"None of {messages} DATA messages carries L6APP ({primary:02X})"
+            self.fail(text, reading, self.facts.latest["DATA"])
+        elif count > ("DATA" in self.credits) and not self.reported >> used & 1:
+            text = f"The last DATA has L6App {used:02X}, not L6APP ({primary:02X}); that may be a second application"
+            self.doubt(text, first, reading, self.facts.latest["DATA"])
 
 
 class Roaming(Manual):
