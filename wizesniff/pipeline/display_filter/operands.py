@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, cast
 
 from lark import Token
@@ -75,8 +76,19 @@ def _of_field(found: Field) -> Operand:
     if found.type == "time":
         return Operand(found.name, "time", _microseconds)
     if found.type == "bytes":
-        return recorded.mapped("bytes", lambda digits: bytes.fromhex(digits.replace(MASK, _MASKED_BYTE)))
+        as_bytes = recorded.mapped("bytes", lambda digits: bytes.fromhex(digits.replace(MASK, _MASKED_BYTE)))
+        return _unless_plain(as_bytes) if found.name in ("raw", "plaintext") else as_bytes
     return recorded.as_type("real") if found.type == "real" and found.repeats else recorded
+
+
+def _unless_plain(recorded: Operand) -> Operand:
+    """A frame's bytes that hold a key are of a class of their own. Only those need the record, for its mask."""
+    get, read = attrgetter(recorded.name), recorded.read
+    return Operand(
+        recorded.name,
+        "bytes",
+        lambda frame: (data,) if (data := get(frame)) is None or type(data) is bytes else read(frame),
+    )
 
 
 def _microseconds(frame: Frame) -> tuple[int, ...]:
