@@ -160,6 +160,7 @@ def test_no_filter_reads_a_masked_key(capture, keys, field):
         ("message ==", "column 11, at its end: expected a value"),
         ("(kind", "expected a closing )"),
         ("kind 1", "expected a comparison such as ==, or && or ||"),
+        ("kind)", "column 5, at `)`: this ) closes no bracket"),
         ("kind and", "column 9, at its end: expected a field"),
         ("number in 1", "column 11, at `1`: expected a set such as {1, 2}"),
         ("7 < number", "the value goes on the right"),

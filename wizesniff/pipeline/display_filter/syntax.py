@@ -72,7 +72,8 @@ def parse(expression: str) -> Node:
         raise Mistake(error.pos_in_stream, reason) from None
     except UnexpectedToken as error:
         place = len(expression) if error.token.type == "$END" else error.token.start_pos
-        raise Mistake(place, f"expected {_expected(set(error.accepts or error.expected))}") from None
+        expected = _expected(set(error.accepts or error.expected))
+        raise Mistake(place, f"expected {expected}" if expected else "this ) closes no bracket") from None
     _check_depth(tree)
     return tree
 
