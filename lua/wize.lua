@@ -3293,10 +3293,12 @@ end
 -- A file with one bad row gives the LAN parameters alone, and the reason.
 function dictionary.load(path)
     local known = dictionary.empty()
-    local function take(size, name, app, id, type_name, scale, unit, meaning)
+    local function take(size, name, app, id, type_name, scale, unit, meaning, columns)
         if size .. name .. id .. type_name .. unit .. meaning == "" then
             return
         end
+        -- The first format, which has no app, passed over every further column, whatever it held.
+        scale = (columns.app or pcall(rows.scale, scale)) and scale or ""
         local is_data = app ~= "" and id == ""
         local number = is_data and rows.app_id(app) or rows.parameter_id(id)
         local field = rows.field(name, size, type_name, scale, unit, meaning)
@@ -3390,7 +3392,7 @@ local function parse_fraction(cell)
 end
 
 -- In lowest terms.
-local function parse_scale(cell)
+function rows.scale(cell)
     if cell:find("^%-?[1-9]%d?%d?,%d%d%d$") then
         refuse("the scale's comma could mark thousands or decimals; use a point, or none")
     end
@@ -3419,7 +3421,7 @@ function rows.field(name, size, type_name, scale, unit, meaning)
         if field.size > tables.MAX_INTEGER_SIZE then
             refuse("an integer has 1 to %d bytes; use the type bytes", tables.MAX_INTEGER_SIZE)
         end
-        field.numerator, field.denominator = parse_scale(scale)
+        field.numerator, field.denominator = rows.scale(scale)
         field.unit = unit ~= "" and text.printable(unit) or nil
     end
     return layout.prepare_field(setmetatable(field, { __index = model }))
@@ -5882,12 +5884,14 @@ local function read_rows(next_line, required, optional, take, advice)
             cells[index] = row[places[name]] or ""
         end
         if not row[1]:find("^#") and table.concat(cells) ~= "" and cells[1]:lower() ~= required[1] then
+            cells[#cells + 1] = places
             take(table.unpack(cells))
         end
     end
 end
 
--- Calls `take` with the cells of each row, in the order asked for. Returns what is wrong with the file, if anything.
+-- Calls `take` with the cells of each row, in the order asked for, and then a table whose keys are the file's columns.
+-- Returns what is wrong with the file, if anything.
 -- `advice` may have a `header` row to suggest, and what to say of `xml`.
 function spreadsheet.read(path, required, optional, take, advice)
     advice = advice or {}

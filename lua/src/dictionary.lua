@@ -20,10 +20,12 @@ end
 -- A file with one bad row gives the LAN parameters alone, and the reason.
 function dictionary.load(path)
     local known = dictionary.empty()
-    local function take(size, name, app, id, type_name, scale, unit, meaning)
+    local function take(size, name, app, id, type_name, scale, unit, meaning, columns)
         if size .. name .. id .. type_name .. unit .. meaning == "" then
             return
         end
+        -- The first format, which has no app, passed over every further column, whatever it held.
+        scale = (columns.app or pcall(rows.scale, scale)) and scale or ""
         local is_data = app ~= "" and id == ""
         local number = is_data and rows.app_id(app) or rows.parameter_id(id)
         local field = rows.field(name, size, type_name, scale, unit, meaning)

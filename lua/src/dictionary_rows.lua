@@ -55,7 +55,7 @@ local function parse_fraction(cell)
 end
 
 -- In lowest terms.
-local function parse_scale(cell)
+function rows.scale(cell)
     if cell:find("^%-?[1-9]%d?%d?,%d%d%d$") then
         refuse("the scale's comma could mark thousands or decimals; use a point, or none")
     end
@@ -84,7 +84,7 @@ function rows.field(name, size, type_name, scale, unit, meaning)
         if field.size > tables.MAX_INTEGER_SIZE then
             refuse("an integer has 1 to %d bytes; use the type bytes", tables.MAX_INTEGER_SIZE)
         end
-        field.numerator, field.denominator = parse_scale(scale)
+        field.numerator, field.denominator = rows.scale(scale)
         field.unit = unit ~= "" and text.printable(unit) or nil
     end
     return layout.prepare_field(setmetatable(field, { __index = model }))

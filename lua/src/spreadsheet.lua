@@ -128,12 +128,14 @@ local function read_rows(next_line, required, optional, take, advice)
             cells[index] = row[places[name]] or ""
         end
         if not row[1]:find("^#") and table.concat(cells) ~= "" and cells[1]:lower() ~= required[1] then
+            cells[#cells + 1] = places
             take(table.unpack(cells))
         end
     end
 end
 
--- Calls `take` with the cells of each row, in the order asked for. Returns what is wrong with the file, if anything.
+-- Calls `take` with the cells of each row, in the order asked for, and then a table whose keys are the file's columns.
+-- Returns what is wrong with the file, if anything.
 -- `advice` may have a `header` row to suggest, and what to say of `xml`.
 function spreadsheet.read(path, required, optional, take, advice)
     advice = advice or {}

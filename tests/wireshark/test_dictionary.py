@@ -76,6 +76,15 @@ def test_a_dictionary_chosen_after_the_start_still_shows_its_fields(capture, dic
     assert shown.startswith("VOLUME=123.456|TEMPERATURE=-5.5|SESSION=xxxx")
 
 
+def test_with_no_app_column_a_scale_may_be_a_note(tmp_path, dictionary):
+    dictionary.write_text("id,name,size,type,scale\n0x93,A,1,uint,see page 3\n0x94,B,1,uint,0.5\n")
+    command = resealed(vector_named("COMMAND_WRITEPARAMETERS"), bytes.fromhex("20 9303 9403"))
+    (frame,) = assert_same_fields(
+        write_capture(tmp_path / "c.pcapng", [command]), FRAMES_KEYS, dictionary=dictionary
+    )
+    assert [each["value"] for each in frame.app["parameters"]] == [3, 1.5]
+
+
 def test_xml_names_the_command_that_converts_it(tmp_path):
     xml = VECTORS / "parameters.xml"
     id, definition = max(load_dictionary(xml).items())

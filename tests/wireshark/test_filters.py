@@ -10,12 +10,13 @@ import pytest
 import wizesniff
 from tests.support import FRAMES_KEYS
 from tests.wireshark.expressions import Expressions
-from tests.wireshark.harness import VECTOR_FRAMES, mutations, run_tshark, write_capture
+from tests.wireshark.harness import VECTOR_FRAMES, mutations, run_tshark, write_capture, write_pcap
 from tests.wireshark.meters import SOUND_TELEGRAMS
 from tests.wireshark.parity import NOT_FROM_THE_L_FIELD
+from tests.wireshark.test_echonet import RAW_IP, in_udp, payloads
 from tests.wireshark.vendor import DICTIONARY, described_frames
 from wizesniff.core.events import Radio, RawFrame
-from wizesniff.decoding.field_catalog import Field, wize_fields
+from wizesniff.decoding.field_catalog import Field, g3_fields, wize_fields
 from wizesniff.pipeline.display_filter import compile_filter
 from wizesniff.wireshark import tshark
 
@@ -96,6 +97,17 @@ def test_random_filters(tmp_path, seed, show_keys):
         capture, frames, expressions, keyring=FRAMES_KEYS, show_keys=show_keys, dictionary=dictionary
     )
     assert telling > 0.5
+
+
+def test_random_filters_on_echonet_lite(tmp_path):
+    messages = [each for each in payloads() if len(each) > 12][::2]
+    capture = write_pcap(tmp_path / "c.pcap", RAW_IP, map(in_udp, messages))
+    frames = [wizesniff.decode(each, protocol="echonet") for each in messages]
+    for number, frame in enumerate(frames, 1):
+        frame.number = number
+    fields = [each for each in g3_fields().values() if each.name.startswith("echonet.")]
+    maker = Expressions(random.Random(3), fields, frames, "")
+    assert assert_same_picks(capture, frames, [maker.test(each) for each in fields * 12]) > 0.5
 
 
 def test_filters_that_people_write(tmp_path):

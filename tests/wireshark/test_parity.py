@@ -47,6 +47,18 @@ def test_cases_of_keys_that_must_or_must_not_be_learned(tmp_path, name):
     assert assert_same_fields(write_capture(tmp_path / "c.pcapng", heard_in(case["log"], tmp_path)), keys)
 
 
+def test_cases_of_other_tools_logs_and_other_meters(tmp_path):
+    logs = (
+        case["text"]
+        for case in cases(VECTORS / "inputs.jsonl").values()
+        if not case["args"] and case["expect"]
+    )
+    heard = [each for log in logs for each in heard_in(log, tmp_path) if each.protocol == "wize"]
+    capture = write_capture(tmp_path / "c.pcapng", heard)
+    assert sum(bool(frame.meter) for frame in assert_same_fields(capture)) >= 8
+    assert_same_words(capture)
+
+
 def test_openwize(tmp_path):
     folder = shared("cases/openwize")
     log = "".join(path.read_text() for path in sorted(folder.glob("*.txt")))

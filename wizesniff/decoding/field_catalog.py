@@ -33,7 +33,7 @@ class Field:
     repeats: bool = False
     value_names: Mapping[int, str] = field(default_factory=dict)
     source: Reader | None = None
-    """For a field of Wireshark's that is not in the record, but follows from it."""
+    """For a field that is not simply what lies at its path in the record."""
 
     def reader(self) -> Reader:
         return self.source or _reader(self.name, self.repeats)
@@ -103,7 +103,15 @@ _DESCRIBED = ("app.fields.", "app.units.")
 _OPEN = (*_DESCRIBED, *(f"{name}.value." for name in ("app.readings", *_PROPERTY_LISTS)))
 """What lies below these is named by a dictionary, a vendor's layer, or the kind of value."""
 
-_WIRESHARK_ALONE = ("expert.", "request_in", "response_in", "delay_s", "ciphertext", "undecoded")
+_WIRESHARK_ALONE = (
+    "expert.",
+    "request_in",
+    "response_in",
+    "delay_s",
+    "ciphertext",
+    "undecoded",
+    "echonet.properties.entry",
+)
 _ALIASES = {"frame.number": "number", "frame.time": "time"}
 _ATTRIBUTES = ("number", "kind", "message", "device", "checks", "llc", "pres", "app")
 """A frame holds these as its record does, masked alike."""
@@ -194,14 +202,14 @@ def g3_fields() -> dict[str, Field]:
         elif field.name not in ("dispatch", "reserved"):
             yield from _described(field, name, repeats)
 
-    # Of a property's many kinds of value, Wireshark compares the numbers; `text` has them all.
-    explained = {"text": "{0}.name {0}.text", "real": "{0}.value"}
     fields = [
         *_listed(_G3_DERIVED),
         *_listed({"object": "lbp.parameters", "text": "lbp.parameters.name"}, True),
     ]
     for name in _PROPERTY_LISTS:
-        fields += _listed({type: names.format(name) for type, names in explained.items()}, repeats=True)
+        fields += _listed({"text": f"{name}.name {name}.text"}, repeats=True)
+        # Of a property's many kinds of value, Wireshark compares the numbers; `text` has them all.
+        fields.append(Field(f"{name}.value", "real", repeats=True, source=_whole_values(name)))
     parameters: list[type[Layer]] = [LbpParameter, *LbpParameter.__subclasses__()]
     for layer in parameters:
         for each, _ in layer.spans():
@@ -298,5 +306,11 @@ def _parameter(id: int) -> Reader:
     ]
 
 
+def _whole_values(properties: str) -> Reader:
+    """A value that is a list stays one value."""
+    read = _reader(properties, repeats=True)
+    return lambda frame: [each and each["value"] for each in read(frame)]
+
+
 def _if_echonet(read: Reader) -> Reader:
-    return lambda frame: read(frame) if "echonet" in frame.to_dict() else ()
+    return lambda frame: read(frame) if frame.kind == "echonet" or "echonet" in frame.to_dict() else ()
