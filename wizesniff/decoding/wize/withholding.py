@@ -31,6 +31,7 @@ def withhold_from_odd_exchange(frame: WizeFrame, flow: str | None, sent: bytes, 
 def _give_up(frame: WizeFrame) -> None:
     """It may be cut or shifted, so what we took for hashes and CRC may be key bytes."""
     frame.kind, frame.message, frame.pres, frame.plaintext = "malformed", None, None, None
+    frame.app = frame.app_layer = None
     frame.llc, frame.checks = frame.llc and frame.llc | {"crc": None}, {"crc": frame.checks["crc"]}
 
 
