@@ -1,4 +1,7 @@
-"""Peak memory over a million frames against that over a tenth of them. Devices and radio values keep changing."""
+"""Peak memory over a million frames against that over a tenth of them. Devices and radio values keep changing.
+
+And that of `check` over many devices.
+"""
 
 import os
 import random
@@ -8,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks._timing import WIZESNIFF, Targets
+from benchmarks.analysis import measure, write_data_log
 from dissectors.wize.crc import with_crc
 from wizesniff.core.events import Radio, RawFrame
 from wizesniff.layers import Data, LLCExchange, PresExchange
@@ -15,6 +19,7 @@ from wizesniff.security.hashes import exchange_hashes
 from wizesniff.sources.hexlines import format_line
 
 FRAMES = 1_000_000
+CHECKED_DEVICES = 20_000
 KEY = bytes(range(16))
 KEYS = ("--kmac", KEY.hex(), "--kenc", KEY.hex())
 
@@ -55,10 +60,21 @@ def peaks(folder: Path, count: int) -> dict[str, float]:
     }
 
 
+def check_many_devices(folder: Path, targets: Targets) -> None:
+    runs = []
+    for devices in (CHECKED_DEVICES // 10, CHECKED_DEVICES):
+        log, ring = write_data_log(folder, devices, frames=devices)
+        runs.append(measure("check", log, "--keys", ring))
+    (tenth_s, _), (seconds, megabytes) = runs
+    targets.at_most(f"check, {CHECKED_DEVICES:,} devices of one frame each, MB", megabytes, 150)
+    targets.at_most(f"check, {seconds:.1f} s, against a tenth of the devices", seconds / tenth_s, 10)
+
+
 def main() -> int:
-    with tempfile.TemporaryDirectory() as folder:
-        tenth, whole = peaks(Path(folder), FRAMES // 10), peaks(Path(folder), FRAMES)
     targets = Targets()
+    with tempfile.TemporaryDirectory() as folder:
+        check_many_devices(Path(folder), targets)
+        tenth, whole = peaks(Path(folder), FRAMES // 10), peaks(Path(folder), FRAMES)
     for name, megabytes in whole.items():
         targets.at_most(
             f"{name}, {megabytes:.0f} MB, against a tenth of the frames", megabytes / tenth[name], 1.05

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 
 from dissectors.wize.commands import EXECINSTPING
-from wizesniff.analysis.copies import Copies
+from wizesniff.analysis.copies import MAX_REMEMBERED, Copies
 from wizesniff.analysis.devices import Device, Devices
 from wizesniff.analysis.exchanges import (
     LONGEST_DELAY_S,
@@ -56,6 +56,7 @@ class Conversations:
         self._gap_count = 0
         self._nameless: deque[Observation] = deque(maxlen=_REMEMBERED)
         """Responses too damaged to say whose they are."""
+        self._firsts: deque[tuple[Device, Observation]] = deque()
         self._latest: Observation | None = None
         self._deadlines: list[tuple[float, int, Exchange | Ping]] = []
         self._tickets = count()
@@ -134,6 +135,8 @@ class Conversations:
         if flow == "DATA":
             if seen.believed or not is_listening(device, seen):
                 device.data = seen
+            if step == "first":
+                self._release_old_first(device, seen)
         elif flow == "COMMAND":
             self._command(device, seen)
         elif flow == "RESPONSE":
@@ -145,6 +148,14 @@ class Conversations:
         if seen.believed and step != "late" and (flow == "DATA" or flow == "INSTPING"):
             learn(device, seen)
         return self._out
+
+    def _release_old_first(self, device: Device, seen: Observation) -> None:
+        """A survey hears many devices just once, and their frames would fill the memory."""
+        self._firsts.append((device, seen))
+        if len(self._firsts) > MAX_REMEMBERED:
+            device, seen = self._firsts.popleft()
+            if device.data is seen:
+                device.data = None
 
     def _advance_to(self, seen: Observation, now: float) -> None:
         latest = self._latest

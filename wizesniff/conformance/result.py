@@ -11,16 +11,23 @@ Row = tuple[str, Outcome, tuple[int, ...], str]
 
 
 class VerdictTable(Sequence[Verdict]):
-    """The same tests for each device. A fleet's devices share most rows, so a Verdict is made only when read."""
+    """The same tests for each device. A Verdict is made only when read.
+
+    A fleet's devices mostly differ only in the numbers of their frames, so they share rows that cite by place.
+    """
 
     def __init__(self) -> None:
-        self._devices: list[tuple[str, tuple[Row, ...]]] = []
+        self._devices: list[tuple[str, tuple[Row, ...], tuple[int, ...]]] = []
+        self._shared: dict[tuple[Row, ...], tuple[Row, ...]] = {}
 
     def add(self, device: str, rows: tuple[Row, ...]) -> None:
-        self._devices.append((device, rows))
+        cited = tuple(sorted({number for row in rows for number in row[2]}))
+        place = {number: at for at, number in enumerate(cited)}.__getitem__
+        rows = tuple((row[0], row[1], tuple(map(place, row[2])), row[3]) if row[2] else row for row in rows)
+        self._devices.append((device, self._shared.setdefault(rows, rows), cited))
 
     def __iter__(self) -> Iterator[Verdict]:
-        return (Verdict(device, *row) for device, rows in self._devices for row in rows)
+        return (_verdict(device, row, cited) for device, rows, cited in self._devices for row in rows)
 
     def __len__(self) -> int:
         return len(self._devices) * len(self._devices[0][1]) if self._devices else 0
@@ -35,8 +42,13 @@ class VerdictTable(Sequence[Verdict]):
         if isinstance(index, slice):
             return [self[at] for at in range(len(self))[index]]
         place, test = divmod(range(len(self))[index], len(self._devices[0][1]))
-        device, rows = self._devices[place]
-        return Verdict(device, *rows[test])
+        device, rows, cited = self._devices[place]
+        return _verdict(device, rows[test], cited)
+
+
+def _verdict(device: str, row: Row, cited: tuple[int, ...]) -> Verdict:
+    test, outcome, places, detail = row
+    return Verdict(device, test, outcome, places and tuple(cited[at] for at in places), detail)
 
 
 @dataclass(slots=True)

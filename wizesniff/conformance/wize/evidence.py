@@ -18,6 +18,7 @@ TIMING_TOLERANCE_S = 0.05
 """About the length of the default command window."""
 
 _HASHES = exchange_hashes(PresExchange)
+_MESSAGE = slice(_HASHES.message.start - 1, _HASHES.message.stop)
 _GRAINS_S = (60, 1, 0.1)
 
 Cited = Observation | int | None
@@ -79,7 +80,7 @@ def modulation_of(seen: Observation) -> str | None:
 
 def message_as_sent(seen: Observation) -> bytes:
     """For version 1."""
-    return seen.body[_HASHES.message.start - 1 : _HASHES.message.stop]
+    return seen.body[_MESSAGE]
 
 
 def kmac_of(seen: Observation, candidates: Sequence[bytes]) -> bytes | None:

@@ -1,6 +1,7 @@
 """Sets frames right before they are paired: the two header bytes that say what a frame is have no hash."""
 
 from dataclasses import replace
+from math import inf
 
 from dissectors.wize.crc import CRC_SIZE, with_crc
 from dissectors.wize.install import InstPing, InstPong, InstPongOneWize
@@ -62,17 +63,15 @@ def is_disguised(seen: Observation, data: Observation | None) -> bool:
 
 def has_same_header(data: Observation, later: Observation) -> bool:
     """Whether two frames are DATA that differs only in counter, message and times, as nearly all does."""
-    one, other = data.frame, later.frame
+    one, other, body, other_body = data.frame, later.frame, data.body, later.body
     return (
-        data.flow == "DATA"
-        and data.body[0] == later.body[0]
-        and data.body[_CI_TO_NETWORK] == later.body[_CI_TO_NETWORK]
-        and data.pres.get("app_id") == later.pres.get("app_id")
+        body[_CI_TO_NETWORK] == other_body[_CI_TO_NETWORK]
+        and body[0] == other_body[0]
+        and data.flow == "DATA"
         and data.trust is later.trust
         and one.checks == other.checks
         and one.problems == other.problems
         and data.timed_by == later.timed_by
-        and data.end is not None
-        and later.end is not None
-        and data.end <= later.end
+        and data.pres.get("app_id") == later.pres.get("app_id")
+        and (data.end or inf) <= (later.end or -inf)
     )

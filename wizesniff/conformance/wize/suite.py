@@ -15,6 +15,7 @@ from wizesniff.conformance.wize.capture_facts import CaptureFacts
 from wizesniff.conformance.wize.device_judge import DeviceJudge
 from wizesniff.conformance.wize.evidence import crc_ok, has_problem, intact, link_field, on_time
 from wizesniff.conformance.wize.facts import DeviceFacts, Setting
+from wizesniff.conformance.wize.first_frame import FirstFrame
 from wizesniff.conformance.wize.rule import NO_TIMES, OUT_OF_ORDER
 from wizesniff.conformance.wize.rules import RULES
 from wizesniff.conformance.wize.screening import DISGUISED, is_disguised, read_despite_ci
@@ -24,11 +25,13 @@ from wizesniff.core.frame import Frame
 from wizesniff.core.text import counted
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.decoding.wize.frame import WizeFrame
+from wizesniff.security.aes import aes
 from wizesniff.security.keyring import KeyRing
 from wizesniff.security.trust import DAMAGED
 
 MAX_DEVICES = 30_000
 """At up to 40 KB each."""
+_KEYS_KEPT_READY = 4096
 
 Item = Frame | Gap | Setting | Verdict
 """The last two come from a driver run: what it set, and a failure that only it can know of."""
@@ -49,9 +52,10 @@ def judge(items: Iterable[Item], keys: KeyRing | None = None, wanted: Wanted = b
 class _Suite:
     def __init__(self, keys: KeyRing) -> None:
         self._capture, self._decoder = CaptureFacts(keys), Decoder(keys)
+        self._keyless = Decoder()
+        self._keyless.reads_applications = False
         self._conversations = Conversations()
-        self._judges: dict[str, DeviceJudge | Observation] = {}
-        """A device that was heard only once has just that frame, which is far smaller than its rules."""
+        self._judges: dict[str, DeviceJudge | FirstFrame] = {}
         self._damaged = self._gaps = 0
 
     def feed(self, item: Item) -> None:
@@ -91,7 +95,7 @@ class _Suite:
         )
 
     def _concluded(self, key: str) -> DeviceJudge:
-        heard_once = isinstance(self._judges[key], Observation)
+        heard_once = isinstance(self._judges[key], FirstFrame)
         device = self._judge(key)
         if heard_once:
             device.conclude()
@@ -127,8 +131,8 @@ class _Suite:
                 self._damaged += happening.trust is DAMAGED
                 if isinstance(known, DeviceJudge):
                     known.frame(happening)
-                elif device and known is None and happening.step == "first":
-                    self._admit(device, happening)
+                elif device and known is None and (first := FirstFrame.of(happening)):
+                    self._admit(device, first)
                 elif device:
                     self._judge(device).frame(happening)
             elif isinstance(happening, Exchange):
@@ -143,12 +147,15 @@ class _Suite:
         made = DeviceJudge(device, self._capture)
         self._admit(device, made)
         if known:
-            made.frame(known)
+            made.frame(known.observation(device, self._keyless))
         return made
 
-    def _admit(self, device: str, entry: DeviceJudge | Observation) -> None:
+    def _admit(self, device: str, entry: DeviceJudge | FirstFrame) -> None:
         self._judges[device] = entry
         refuse_over(len(self._judges), MAX_DEVICES, "devices")
+        if isinstance(entry, FirstFrame) and len(self._judges) % _KEYS_KEPT_READY == 0:
+            # A key that is ready for use takes 2 KB, and that of a device heard once is not needed again.
+            aes.cache_clear()
 
     def _notes(self, limits: Counter[str]) -> Iterator[str]:
         for text, count in limits.items():

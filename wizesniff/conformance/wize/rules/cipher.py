@@ -1,5 +1,6 @@
 """TPL-06, TPL-07 and TPL-09: the cipher and the hashes of what a device sends."""
 
+from operator import eq
 from typing import ClassVar
 
 from dissectors.wize.commands import COMMANDS
@@ -62,8 +63,10 @@ class Encryption(EveryUplink):
         self.last = counter, sent, seen.frame.number
         if last is None or last[0] == counter:
             return
-        self.compared, size = True, min(len(sent), len(last[1]))
-        same = (int.from_bytes(sent[:size]) ^ int.from_bytes(last[1][:size])).to_bytes(size).count(0)
+        self.compared, same = True, sum(map(eq, sent, last[1]))
+        if not (same or self.bits):
+            return
+        size = min(len(sent), len(last[1]))
         bits = self.bits + (
             8 * size if same == size else same * _SAME_BYTE_BITS + (size - same) * _OTHER_BYTE_BITS
         )

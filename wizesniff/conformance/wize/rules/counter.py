@@ -55,8 +55,10 @@ class MessageCounter(EveryUplink):
         if last is None:
             self.chances += 1
         elif seen.step == "next":
-            self.credit(flow, last, seen)
-            self.runs.pop(flow, None)
+            self.chances += 1
+            if self.runs or flow not in self.credits:
+                self.show(flow, last, seen)
+                self.runs.pop(flow, None)
             if flow == "DATA" and seen.end and last.end and 0 < seen.end - last.end < self.shortest_s:
                 self.shortest_s = seen.end - last.end
         else:

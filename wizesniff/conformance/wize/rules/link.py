@@ -215,7 +215,7 @@ class CField(EveryUplink):
             self.doubt(_text(response, "a frame with the message of an INSTPING"), response)
 
     def on_other(self, seen: Observation) -> None:
-        odd, self.odd = self.odd, None
+        odd, self.odd, ping = self.odd, None, self.facts.latest.get("INSTPING")
         if seen.step == "resent" or not crc_ok(seen):
             self.command = seen if seen.flow == "COMMAND" else self.command
         elif seen.flow is None:
@@ -224,7 +224,7 @@ class CField(EveryUplink):
             self.fail_if(True, _text(odd, "the frame that drew a command"), odd, seen)
         elif seen.flow == "COMMAND":
             self._command(seen)
-        elif not self._is_pong(seen) and seen.frame.plaintext is not None and not seen.app:
+        elif "gateway_id" not in seen.app and seen.counter != (ping and ping.counter):
             self.doubt(_text(seen, "a frame that is no INSTPONG"), seen)
 
     def _command(self, seen: Observation) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dissectors.wize.commands import WRITEPARAMETERS
 from wizesniff.analysis.clock import UNIX_STAMP_S, clock_error_s, counts_from_1970
-from wizesniff.analysis.counters import signed
+from wizesniff.analysis.counters import MODULUS, signed
 from wizesniff.analysis.observation import Observation, seconds_between
 from wizesniff.conformance.wize.command_outcome import CommandOutcome, values
 from wizesniff.conformance.wize.evidence import (
@@ -55,13 +55,15 @@ class TimeStamp(EveryUplink):
 
     def __init__(self, facts: DeviceFacts) -> None:
         super().__init__(facts)
-        self.last: dict[str | None, Observation] = {}
+        self.last: dict[str | int | None, Observation] = {}
         """By receiver."""
 
     def on_uplink(self, seen: Observation) -> None:
         stamp, receiver = seen.pres.get("timestamp"), seen.timed_by
         if stamp is None:
             return self.set_aside("The frames have no L6TStamp", seen)
+        if self._is_routine(seen, stamp):
+            return None
         if isinstance(receiver, int):
             return self.set_aside("The time of the frames is uncertain, as receivers' clocks disagree", seen)
         last, slip = self.last.get(receiver), 0.0
@@ -71,16 +73,36 @@ class TimeStamp(EveryUplink):
             return self._zero(seen)
         if last or len(self.last) < _MAX_RECEIVERS:
             self.last[receiver] = seen
-        self.stamped, self.restarts = seen, self.facts.restarts
-        if self.missed != self.facts.missed:
-            self.missed, self.blind_at = self.facts.missed, seen.end or 0
-        if last is None or elapsed is None:
+        # A restart may lose the clock there and then; a missed correction may wait for midnight.
+        restarts, missed = self.facts.restarts - self.restarts, self.facts.missed - self.missed
+        self.stamped, self.restarts, self.missed = seen, self.facts.restarts, self.facts.missed
+        if missed > restarts:
+            self.blind_at = seen.end or 0
+        if last is None or elapsed is None or (restarts and slip):
             self.chances += 1
         elif slip:
             self._jumped(last, seen, slip, elapsed)
         elif elapsed >= _SHORTEST_S:
             self._kept_pace(last, seen)
         return None
+
+    def _is_routine(self, seen: Observation, stamp: int) -> bool:
+        """The short way for a frame that keeps pace with the one before it, when nothing else has happened."""
+        last, facts, now = self.stamped, self.facts, seen.frame.timestamp
+        if last is None or not (stamp and now and last.frame.timestamp) or last.timed_by != seen.timed_by:
+            return False
+        slip = (stamp - last.pres["timestamp"] - (now - last.frame.timestamp) + _TOLERANCE_S) % MODULUS
+        if (
+            slip > 2 * _TOLERANCE_S
+            or self.frozen
+            or self.missed != facts.missed
+            or seen.flow not in self.credits
+            or last.flow not in self.credits
+        ):
+            return False
+        self.stamped = self.last[seen.timed_by] = seen
+        self.chances += 1
+        return True
 
     def _kept_pace(self, last: Observation, seen: Observation) -> None:
         self.frozen, self.chances = (), self.chances + 1
