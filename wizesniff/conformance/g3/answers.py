@@ -1,6 +1,7 @@
 """Judges what devices answer."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from dissectors.g3.mac import BROADCAST
 from wizesniff.conformance.g3.findings import (
@@ -19,12 +20,14 @@ from wizesniff.conformance.g3.silence import judge_silence, judge_uncalled_for
 
 def judge_answers(exchanges: Exchanges) -> Iterator[Finding]:
     last_answered = {(each.device, each.item): each for each in exchanges.exchanges if each.answer}
+    # Every device meets the same broadcast.
+    faults_of = cache(lambda item, request: "; ".join(item.request_faults(request)))
     for exchange in exchanges.exchanges:
         device, request, item = exchange.device, exchange.request, exchange.item
         heard = exchange.answer or exchange.lookalike
         if item is None or not (heard or exchanges.is_present(device, request)):
             continue
-        if faults := "; ".join(item.request_faults(request)):
+        if faults := faults_of(item, request):
             detail = f"{request} is not that of table {item.request_table}: {faults}"
             yield Finding(device, item.test, reading(Weight.ASIDE, detail, request))
             continue

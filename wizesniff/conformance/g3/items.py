@@ -90,7 +90,7 @@ class EchonetItem(Item):
         yield from profile_faults(message, service)
         yield from differs("TID", f"0x{record['tid']:04X}", f"0x{TID:04X}")
         yield from differs("OPC", record["opc"], 1)
-        for item in record["properties"][:1]:
+        for item in properties_of(record)[:1]:
             yield from differs("EPC", f"0x{item['epc']:02X}", f"0x{self.epc:02X}")
             yield from differs("PDC", item["pdc"], pdc)
 

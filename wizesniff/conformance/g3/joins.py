@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from dissectors.g3 import lbp
 from dissectors.g3.mac import COORDINATOR
-from wizesniff.conformance.g3.findings import Finding, Reading, Weight, reading
+from wizesniff.conformance.g3.findings import MAX_EVIDENCE_FRAMES, Finding, Reading, Weight, reading
 from wizesniff.conformance.g3.losses import Losses
 from wizesniff.conformance.g3.messages import (
     ANSWER_WAIT_S,
@@ -36,7 +36,7 @@ def judge_joins(exchanges: Exchanges) -> Iterator[Finding]:
         if found.weight is Weight.WRONG and found.of_silence and success.place > join[-1].place:
             detail = f"{found.detail}; but a later join succeeds, so the message may not have arrived"
             found = found._replace(weight=Weight.DOUBT, detail=detail)
-        found = found._replace(evidence=tuple(join))
+        found = found._replace(evidence=tuple(join[:MAX_EVIDENCE_FRAMES]))
         excused = found._replace(weight=Weight.ASIDE) if found.weight > Weight.RIGHT else found
         yield Finding(COORDINATOR, _TEST, found if COORDINATOR in culprits else excused)
         its_own = found if eui64 in culprits else excused
@@ -105,20 +105,18 @@ class _Join:
                 detail = f"EAP-PSK message {step} of {who}'s join does not verify under the PSK that the others use"
                 return sender, self._if_intact(detail, message)
             if message["eap"].get("result", lbp.SUCCESS) != lbp.SUCCESS:
-                return sender, self._reading(Weight.WRONG, f"{who}'s join does not report success")
+                return sender, reading(Weight.WRONG, f"{who}'s join does not report success")
         if last.name == "LBP_DECLINE" and last["eap"].get("code", _EAP_FAILURE) == _EAP_FAILURE:
             # To decline a device that has not proved the PSK is the coordinator's job.
             cause = "; its proof fits no PSK in the key ring" if self._result(2) == "bad" else ""
             detail = f"the coordinator declined {who}{cause}"
-            return both if self._result(2) == "ok" else (who,), self._reading(Weight.WRONG, detail)
+            return both if self._result(2) == "ok" else (who,), reading(Weight.WRONG, detail)
         if last.name == "LBP_ACCEPTED":
             return both, self._judge_accepted(results)
         silent = COORDINATOR if last.name == "LBP_JOINING" else who
         detail = f"no answer of {silent} to {last}"
         if last.psk == "bad" or last.name in _ENDS or (silent == COORDINATOR and last.psk != "ok"):
-            return (), self._reading(
-                Weight.ASIDE, f"{detail} was read, but its sender has not proved the PSK"
-            )
+            return (), reading(Weight.ASIDE, f"{detail} was read, but its sender has not proved the PSK")
 
         def has_given_up(frame: Transmission) -> bool:
             starts_again = frame.sender == silent and frame.message is not None and starts_join(frame.message)
@@ -135,16 +133,16 @@ class _Join:
                 )
             places = [self._proofs[step].place for step in sorted(self._proofs)]
             if places != sorted(places):
-                return self._reading(Weight.DOUBT, f"the messages of {who}'s join were heard out of order")
+                return reading(Weight.DOUBT, f"the messages of {who}'s join were heard out of order")
             detail = f"{who} joined PAN {last.pan_id} as {address}; both sides proved the PSK"
-            return self._reading(Weight.RIGHT, detail)
+            return reading(Weight.RIGHT, detail)
         if "bad" in results:
             reason = ", but its join fits no PSK in the key ring"
         elif len(self._proofs) == 3 and "ok" not in results:
             reason = "; to verify that, give a psk row in --keys, or --route-b-password"
         else:
             reason = ", but messages of its join are missing from the capture"
-        return self._reading(Weight.ASIDE, f"{who} was accepted{reason}")
+        return reading(Weight.ASIDE, f"{who} was accepted{reason}")
 
     def _result(self, step: int) -> str | None:
         return self._proofs[step].psk if step in self._proofs else None
@@ -152,8 +150,5 @@ class _Join:
     def _if_intact(self, detail: str, message: Message) -> Reading:
         """A proof covers the messages before it too, and without an FCS any of them may be damaged."""
         if all(each.intact for each in self._messages if each.place <= message.place):
-            return self._reading(Weight.WRONG, detail)
-        return self._reading(Weight.DOUBT, f"{detail}, but no FCS shows that it was sent so")
-
-    def _reading(self, weight: Weight, detail: str) -> Reading:
-        return reading(weight, detail, *self._messages)
+            return reading(Weight.WRONG, detail)
+        return reading(Weight.DOUBT, f"{detail}, but no FCS shows that it was sent so")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from operator import attrgetter
 
+from dissectors.g3.echonet import properties_of
 from dissectors.layer import Record
 
 ANSWER_WAIT_S = 20
@@ -16,6 +17,19 @@ PROMPT_S = 5
 """What follows a message this soon is taken to be caused by it, where the capture shows no more."""
 MAX_LOOKAHEAD = 256
 """Frames. It bounds the work where a capture has no times."""
+
+_READ_FIELDS = {
+    "mac": ("source",),
+    "lbp": ("eui64", "short_address"),
+    "eap": ("code", "step", "rand_s", "result"),
+    "ip": ("source", "destination"),
+    "icmpv6": ("type", "identifier", "sequence", "data"),
+    "udp": ("source_port", "destination_port"),
+    "echonet": ("tid", "seoj", "deoj", "esv", "opc"),
+}
+_TESTED_PROPERTIES = (0x80, 0x8A, 0xD5, 0xFF)
+_ICMP_DIGITS = 32
+_LONGEST_TEXT = 200
 
 
 @dataclass(slots=True, eq=False)
@@ -33,6 +47,7 @@ class Message:
     name: str
     summary: str
     sections: dict[str, Record]
+    """An `excerpt`."""
     psk: str | None
     fault: str | None
     """What is wrong with it, whatever it is meant to be."""
@@ -65,6 +80,36 @@ class Transmission:
     unread: str | None = None
     """Why it may be any message. Completes "frame 7 ..."."""
     message: Message | None = None
+
+
+def excerpt(sections: dict[str, Record]) -> dict[str, Record]:
+    """What the tests read of a record. All of it could take a hundred times the frame's size."""
+    kept = {
+        name: {field: sections[name][field] for field in fields if field in sections[name]}
+        for name, fields in _READ_FIELDS.items()
+        if name in sections
+    }
+    if icmp := kept.get("icmpv6"):
+        # The start tells what an error is about, and the digest whether two echoes are alike.
+        icmp["data"] = icmp["data"][:_ICMP_DIGITS] + f"{hash(icmp['data']):x}" * (
+            len(icmp["data"]) > _ICMP_DIGITS
+        )
+    if "lbp" in kept:
+        kept["lbp"]["parameters"] = len(sections["lbp"]["parameters"])
+    if properties := properties_of(sections.get("echonet", {})):
+        first_of_each = {item["epc"]: item for item in reversed(properties)}
+        wanted = dict.fromkeys((properties[0]["epc"], *_TESTED_PROPERTIES))
+        kept["echonet"]["properties"] = [_brief(first_of_each[epc]) for epc in wanted if epc in first_of_each]
+    return kept
+
+
+def _brief(item: Record) -> Record:
+    text = item["text"] and shortened(item["text"])
+    return {"epc": item["epc"], "pdc": item["pdc"], "edt": shortened(item["edt"]), "text": text}
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "..."
 
 
 def seconds_between(one: Message | Transmission, other: Message | Transmission) -> float:

@@ -50,7 +50,7 @@ def _list_in(notice: Message) -> dict[str, object]:
 
 
 def _content_faults(notice: Message) -> list[str]:
-    miscounted = _list_in(notice)["value"] is None
+    miscounted = _list_in(notice)["text"] is None
     return [*sender_faults(notice), *["its count does not match its objects"] * miscounted]
 
 

@@ -44,7 +44,8 @@ class Exchange:
 class Exchanges:
     """The requests and answers of one network."""
 
-    def __init__(self, network: Network, blindness: Blindness) -> None:
+    def __init__(self, network: Network, blindness: Blindness, spent: int = 0) -> None:
+        """`spent`: the `trials` of the networks before it."""
         self.network = network
         self.losses = Losses(network.transmissions, network.owners, blindness)
         self.sent: defaultdict[str, list[Message]] = defaultdict(list)
@@ -69,7 +70,8 @@ class Exchanges:
                 self._note_devices(message, last_join)
         self.devices = sorted(self._arrivals)
         replies = sum(message.name == "ECHO_REPLY" for message in network.messages)
-        if len(self.devices) * (len(asked[BROADCAST]) + replies) > MAX_TRIALS:
+        self.trials = spent + len(self.devices) * (len(asked[BROADCAST]) + replies)
+        if self.trials > MAX_TRIALS:
             raise too_much("too many devices and broadcasts")
         for device in self.devices:
             broadcasts = [request for request in asked[BROADCAST] if request.origin != device]

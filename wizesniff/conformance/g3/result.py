@@ -31,9 +31,11 @@ class G3Result:
 
 def judge(items: Iterable[Frame | Gap]) -> G3Result:
     traffic = Traffic(items)
-    judged = [
-        (network, *_judge_network(Exchanges(network, traffic.blindness))) for network in traffic.networks
-    ]
+    judged, trials = [], 0
+    for network in traffic.networks:
+        exchanges = Exchanges(network, traffic.blindness, trials)
+        judged.append((network, *_judge_network(exchanges)))
+        trials = exchanges.trials
     tested_pans = {network.pan_id for network, _, is_tested in judged if is_tested}
     of_all, runs = _no_readings(), []
     for network, readings, _ in judged:

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from dissectors.g3 import mac
 from wizesniff.conformance.g3.losses import Blindness
-from wizesniff.conformance.g3.messages import Message, Transmission, starts_join
+from wizesniff.conformance.g3.messages import Message, Transmission, excerpt, shortened, starts_join
 from wizesniff.core.errors import WizesniffError
 from wizesniff.core.events import Gap
 from wizesniff.core.frame import Frame
@@ -146,7 +146,7 @@ def _message(frame: G3Frame, place: int, origin: str, target: str, pan_id: str) 
     is_broadcast = frame.sections["mac"]["destination"] == mac.BROADCAST
     message = Message(
         *(place, frame.number, frame.timestamp, origin, mac.BROADCAST if is_broadcast else target, pan_id),
-        *(frame.message or "", frame.summary(), frame.sections, checks.get("psk"), fault),
+        *(frame.message or "", shortened(frame.summary()), excerpt(frame.sections), checks.get("psk"), fault),
         intact="ok" in (checks["crc"], checks.get("gmk")),
     )
     if fault and not message.intact and "ok" not in (checks.get("udp"), checks.get("icmp")):
