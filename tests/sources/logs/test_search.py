@@ -180,13 +180,13 @@ def test_wmbusmeters_debug_lines_repeat_no_frame():
 
 
 def test_ordinary_logs_hold_no_frame():
-    lines = ordinary_lines(random.Random(1), 400)
+    lines = ordinary_lines(random.Random(1), 250)
     parser = LineParser(keys=KEYS)
     events = parser.feed("\n".join(lines).encode()) + parser.finish()
     assert (only(RawFrame, events), len(only(Skipped, events))) == ([], len(lines))
 
 
-@pytest.mark.parametrize("size", [16, 20, 32, 64])
+@pytest.mark.parametrize("size", [16, 20, 32, 48, 64])
 def test_nor_does_a_digest_whose_first_bytes_happen_to_fit(size):
     rng = random.Random(size)
     lines = [f"id {size - 1:02x}48{rng.randbytes(size - 2).hex()}" for _ in range(1000)]

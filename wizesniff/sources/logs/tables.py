@@ -84,8 +84,9 @@ class Table:
             "channel": frames[0].radio.channel,
             "rssi_dbm": frames[0].radio.rssi_dbm,
         }
-        unread = [name for name, value in values.items() if value is None and cells.get(name)]
-        notices = [_left_out(name, cells[name]) for name in unread if name not in self._warned]
+        given = renamed(cells)
+        unread = [name for name, value in values.items() if value is None and name in given]
+        notices = [_left_out(name, given[name]) for name in unread if name not in self._warned]
         self._warned.update(unread)
         return [*notices, *frames]
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from dissectors.wize.crc import CRC_SIZE, ends_in_crc, frame_crc_ok, is_format_a
 from dissectors.wize.fields import ManufacturerField
-from dissectors.wize.llc import DEVICE_TYPES, HEADER_SIZE, is_download
+from dissectors.wize.llc import DEVICE_TYPES, DOWNLOAD_LENGTH, HEADER_SIZE, is_download
 from dissectors.wize.message import FLOWS
 from dissectors.wize.reed_solomon import PARITY_SIZE
 from wizesniff.core.events import UNKNOWN_FRAMING, Framing, Protocol, RawFrame
 from wizesniff.decoding.mbus.telegram import C_FIELDS, OWN_DEVICE_TYPES, wired_checksum
 from wizesniff.decoding.mbus.transport import read_transport
 from wizesniff.decoding.wize.exchange import a_hash_verifies
-from wizesniff.decoding.wize.framing import WIZE_HEADER, Settled, repair, settle
+from wizesniff.decoding.wize.framing import WIZE_HEADER, Settled, repair, settle, views_of
 from wizesniff.security.keyring import KeyRing
 
 # Evidence is counted in bits: random bytes have a trait that is worth n bits about once in 2^n.
@@ -22,7 +22,7 @@ _CRC_BITS, _HASH_BITS = 13, 12
 _ENOUGH_BITS = 21
 _ENOUGH_FOR_A_DIGEST = 26
 """For the sizes of ids and digests, of which a log may hold millions."""
-_DIGEST_SIZES = frozenset({*range(21), 32, 64})
+_DIGEST_SIZES = frozenset({*range(21), 28, 32, 48, 64})
 
 _SEND_NO_REPLY = 0x44
 _COMMON_CI_FIELDS = frozenset(bytes.fromhex("20 72 78 7a 8c 8d 90"))
@@ -53,6 +53,8 @@ def vouch(
         return None
     if wired_checksum(data) == "ok":
         return Vouched(inf, RawFrame(data))
+    if len(data) < DOWNLOAD_LENGTH and not any(view.data[1] in C_FIELDS for view in views_of(data)):
+        return None
     found = settle(data, UNKNOWN_FRAMING, "auto", keys)
     if not found.whole or len(found.frame) < HEADER_SIZE:
         return None
