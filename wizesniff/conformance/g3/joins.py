@@ -40,12 +40,9 @@ def judge_joins(exchanges: Exchanges) -> Iterator[Finding]:
         excused = found._replace(weight=Weight.ASIDE) if found.weight > Weight.RIGHT else found
         yield Finding(COORDINATOR, _TEST, found if COORDINATOR in culprits else excused)
         its_own = found if eui64 in culprits else excused
-        if (
-            joiner := _address_given(join)
-            or addresses.get(eui64)
-            or (its_own.weight > Weight.RIGHT and eui64)
-        ):
-            yield Finding(joiner, _TEST, its_own)
+        address = _address_given(join) or addresses.get(eui64)
+        if address or its_own.weight > Weight.RIGHT:
+            yield Finding(address or eui64, _TEST, its_own)
         else:
             unknown_joiner = its_own
     for device in exchanges.devices:

@@ -6,7 +6,6 @@ import orjson
 
 from dissectors.wize.llc import HEADER_SIZE
 from wizesniff.core.events import Event, Notice, Protocol, RawFrame, Skipped
-from wizesniff.decoding.g3.links import EXPORTED, exported
 from wizesniff.security.keyring import KeyRing
 from wizesniff.sources.hexlines import MIN_BYTES, parse_line
 from wizesniff.sources.hexspelling import without_comments
@@ -193,5 +192,7 @@ def json_frames(text: str | bytes, protocol: Protocol = "wize") -> list[RawFrame
 def _storable(event: Event) -> Event:
     """A bare ECHONET Lite message gets a link type, so that a capture can hold it."""
     if isinstance(event, RawFrame) and event.protocol == "echonet" and event.link_type is None:
+        from wizesniff.decoding.g3.links import EXPORTED, exported
+
         event.data, event.link_type = exported(event.data), EXPORTED
     return event

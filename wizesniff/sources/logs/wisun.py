@@ -5,8 +5,6 @@ from contextlib import suppress
 from ipaddress import IPv6Address
 
 from wizesniff.core.events import Radio, RawFrame, Skipped
-from wizesniff.decoding.g3.ip import ECHONET_PORT
-from wizesniff.decoding.g3.links import EXPORTED, Ends, exported
 from wizesniff.sources.logs.context import LINE_CUT, complete, labels_in
 
 MARK = "ERXUDP "
@@ -25,6 +23,9 @@ _LONGEST_DATA = 1280
 
 def erxudp_event(line: str) -> RawFrame | Skipped | None:
     """None if the line only mentions the word."""
+    from wizesniff.decoding.g3.ip import ECHONET_PORT
+    from wizesniff.decoding.g3.links import EXPORTED, Ends, exported
+
     match = _LINE.search(line)
     if match is None:
         return None
