@@ -1,7 +1,5 @@
 """Follows message counters, and tells what each frame is to them."""
 
-from typing import NamedTuple
-
 from wizesniff.analysis.observation import Observation, Step
 from wizesniff.security.trust import REPLAY, STALE
 
@@ -53,11 +51,8 @@ def _remember(marks: bytearray, mark: bytes) -> None:
         del marks[:-_KEPT_BYTES]
 
 
-class _Place(NamedTuple):
-    last: int
-    clock: float | None
-    missing: int
-    reach: int
+_Place = tuple[int, float | None, int, int]
+"""A Counter's `_last`, `clock`, `_missing` and `_reach`."""
 
 
 class Counter:
@@ -97,21 +92,29 @@ class Counter:
         return self._last is None or abs(signed(counter - self._last)) <= _LIKELY_GAP
 
     def follow_if_next(self, seen: Observation) -> bool:
-        """The short way for the commonest frame: the next one, by the same clock, after nothing odd."""
-        counter, clock = seen.pres["counter"], stamp_lead_s(seen)
-        if counter - 1 != self._last or self._before or not same_clock(clock, self.clock):
+        """The short way for the commonest frame: the next one. It shows that the last was no stray."""
+        counter = seen.pres["counter"]
+        if counter - 1 != self._last:
             return False
+        clock, mark = stamp_lead_s(seen), _mark(seen)
+        if same_clock(clock, self.clock):
+            self._before, self._is_steady = None, True
+        elif mark in self._marks:
+            return False
+        else:
+            self._before, self._is_steady = (counter - 1, self.clock, self._missing, self._reach), False
         seen.step, self._last, self._other, self.clock = "next", counter, None, clock
         if self._missing:
             self._missing = self._missing << 1 & _GAP_BITS
-        self._is_steady = True
         self._reach += 1
         self._since_reset += 1
-        _remember(self._marks, _mark(seen))
+        _remember(self._marks, mark)
         return True
 
     def follow(self, seen: Observation) -> None:
         """Sets `step` and `lost` on a believed frame that is no copy, and the trust of a replay."""
+        if self.follow_if_next(seen):
+            return
         counter, clock, mark = seen.pres["counter"], stamp_lead_s(seen), _mark(seen)
         if self._before:
             self._undo_stray(self._before, counter, clock)
@@ -121,7 +124,7 @@ class Counter:
         elif self.follow_if_next(seen):
             return
         else:
-            place = _Place(last, self.clock, self._missing, self._reach)
+            place = (last, self.clock, self._missing, self._reach)
             seen.step = self._place(seen, last, mark, clock)
             if seen.step in ("replay", "copy"):
                 return
@@ -133,9 +136,9 @@ class Counter:
 
     def _undo_stray(self, before: _Place, counter: int, clock: float | None) -> None:
         """If the device carries on from where it was."""
-        self._before = None
+        self._before, (last, clock_before, _, _) = None, before
         strayed = not self.expects(counter) or not same_clock(clock, self.clock)
-        if strayed and 0 < signed(counter - before.last) <= _LIKELY_GAP and same_clock(clock, before.clock):
+        if strayed and 0 < signed(counter - last) <= _LIKELY_GAP and same_clock(clock, clock_before):
             self._last, self.clock, self._missing, self._reach = before
             self._is_steady = True
             del self._marks[-_MARK_SIZE:]
@@ -222,7 +225,9 @@ class Orders:
         """`awaited`: it came when its receiver listened for it. Such a frame may be resent bit for bit."""
         mark = _mark(seen)
         last, this = self._last, mark[:_MESSAGE_MARK_SIZE]
-        if seen.pres.get("timestamp") and mark in self._marks and not (awaited and last == this):
+        # With no time stamp, a head-end that uses its numbers again makes the same bytes again.
+        may_recur = awaited and (last == this or not seen.pres.get("timestamp"))
+        if mark in self._marks and not may_recur:
             seen.step = "copy" if seen.end is None else "replay"
             if seen.step == "replay":
                 seen.set_aside(REPLAY)

@@ -111,6 +111,7 @@ def test_a_pass_says_how_many_frames_it_judged_through_wrap_losses_and_repeats(t
     ("test", "steps", "options"),
     [
         ("TPL-04", (-200, 1), {}),
+        ("TPL-04", (-20, 1, 1), {}),
         ("TPL-04", (2,) * 7, {}),
         ("TPL-04", (256,), {}),
         ("TPL-04", (0,), {"payload": b"another"}),
@@ -282,3 +283,34 @@ def test_the_table_of_verdicts_reads_like_a_list(bench):
     table = result(bench.frames, keys()).verdicts
     rows = list(table)
     assert (len(table), table[-1], table[47:52]) == (98, rows[-1], rows[47:52])
+
+
+def test_a_return_to_full_power_that_only_a_lone_response_follows_fails_nothing(bench):
+    bench.report(rssi_dbm=-70)
+    bench.write(TX_DELAY_FULLPOWER=1, TX_POWER=2)
+    bench.report(rssi_dbm=-82)
+    bench.read(TX_POWER=2)
+    bench.now += 2 * DAY
+    bench.read(TX_POWER=0)
+    del bench.frames[-2]
+    bench.report(rssi_dbm=-70)
+    bench.write(TX_POWER=0)
+    for _ in range(2):
+        bench.report(rssi_dbm=-70)
+    bench.read(TX_POWER=0)
+    assert bench.verdict("PHY-07").verdict == "not_seen"
+
+
+def test_an_unknown_version_is_no_failure_of_a_device_whose_later_frames_verify(bench):
+    first = bench.frames[0]
+    stranger = replace(first, data=with_byte(11, 0x60)(first.data), time=first.time - HOUR)
+    assert "may be a stranger's" in bench.verdict("TPL-02", [stranger, *bench.frames]).detail
+    assert bench.verdict("TPL-02", [stranger]).verdict == "fail"
+
+
+def test_replays_of_a_device_with_no_clock_take_no_pass_back():
+    bench = Bench(clock=lambda _: WIZE_EPOCH)
+    for frame in bench.frames[2:8]:
+        bench.again(frame, HOUR)
+    bench.read(L6NETWID=9)
+    assert {bench.verdict(test).verdict for test in ("TPL-03", "TPL-04", "TPL-08", "DLL-03")} == {"pass"}

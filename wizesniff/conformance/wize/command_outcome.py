@@ -103,6 +103,12 @@ class CommandOutcome:
         return self.answer.get("error_code") == 0
 
     @property
+    def refusal(self) -> str | None:
+        """The error in words."""
+        code = self.answer.get("error_code")
+        return f"error {code:02X} ({self.answer.get('error_meaning', 'no meaning')})" if code else None
+
+    @property
     def frames(self) -> tuple[Observation | None, ...]:
         return self.command, self.exchange.response
 

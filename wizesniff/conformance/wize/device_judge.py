@@ -157,6 +157,7 @@ class DeviceJudge:
         if response and is_evidence(response):
             self.rules.tell("on_lone_response", response)
             self._count_command(response, is_spent=True)
+            self.facts.expire_power(response.end)
             self.facts.answered_at = response.end
             if response.app.get("command_id") not in (READPARAMETERS, EXECINSTPING):
                 self._lose_track(1)
@@ -170,8 +171,7 @@ class DeviceJudge:
             outcome.follows = self._count_command(command, is_spent=True)
         else:
             outcome.follows = self.pass_over(command)
-        if facts.known.get("TX_POWER") and facts.may_be_at_full_power(command.end):
-            del facts.known["TX_POWER"]
+        facts.expire_power(command.end)
         if why := outcome.shortcoming:
             self.rules.tell("on_unusable", command, why)
         self.rules.tell("on_command", outcome)

@@ -108,6 +108,10 @@ class DeviceFacts:
         # It may count midnights, and its own need not be ours.
         return midnights_between(since, now) >= days or now - since > (days - 3 / 4) * DAY_S
 
+    def expire_power(self, now: float | None) -> None:
+        if self.known.get("TX_POWER") and self.may_be_at_full_power(now):
+            del self.known["TX_POWER"]
+
     def learn(self, outcome: CommandOutcome) -> None:
         self.known |= {name: value for name, value in (outcome.read | outcome.written).items() if lasts(name)}
         for name in outcome.written:

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, NamedTuple
 
-from wizesniff.analysis.observation import Observation
+from wizesniff.analysis.observation import NEW_STEPS, Observation
 from wizesniff.conformance.wize.command_outcome import CommandOutcome
 from wizesniff.conformance.wize.evidence import numbers
 from wizesniff.conformance.wize.rule import EveryUplink
@@ -63,7 +63,8 @@ class Carried(EveryUplink):
             )
         if shown != self.value and shown == self.former and self.may_be_old(seen):
             return None
-        write, self.write = self.write, None
+        # A device with no clock repeats the very bytes that a replay would have, so a repeat convicts of nothing.
+        write, self.write = self.write if seen.step in NEW_STEPS else None, None
         if shown != self.value:
             self._differs(seen, shown, write)
         self.missed = self.facts.missed

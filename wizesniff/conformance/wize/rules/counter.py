@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wizesniff.analysis.counters import MODULUS, START_VALUES
+from wizesniff.analysis.counters import MODULUS, START_VALUES, signed
 from wizesniff.analysis.observation import Observation, seconds_between
 from wizesniff.conformance.wize.command_outcome import CommandOutcome
 from wizesniff.conformance.wize.evidence import is_evidence, numbers, on_time
@@ -16,6 +16,8 @@ _BACKWARDS = 4
 """Steps back in a row, of one or two each, that no restarts and losses explain."""
 _NEAR_START, _FAR_FROM_START = 8, 32
 """The first messages after a restart may be lost."""
+_STILL_REPEATED = 4
+"""How far back a message from before the capture may lie."""
 _FEW_RESTARTS = 2
 _EVEN_GAPS = 6
 _LONG_GAP = 64
@@ -103,13 +105,14 @@ class MessageCounter(EveryUplink):
 
     def _went_back(self, seen: Observation, last: Observation, frames: tuple[int, ...]) -> None:
         old, new = last.pres["counter"], seen.pres["counter"]
+        is_recent = abs(signed(old - new)) <= _STILL_REPEATED
         text = f"The counter of {seen.flow} goes from {old} to {new}"
         if seen.end is None:
             self.doubt(f"The counter of {seen.flow} goes back, or the frames are out of order", last, seen)
         elif len(frames) > _BACKWARDS and self.runs[seen.flow].is_new:
             one_clock = last.timed_by == seen.timed_by
             self.fail_if(one_clock, f"The counter of {seen.flow} runs backwards", *frames)
-        elif seen.step == "late" and seen.flow == "DATA" and len(frames) <= _BACKWARDS:
+        elif seen.step == "late" and seen.flow == "DATA" and (seen.lost or (len(frames) == 2 and is_recent)):
             # DATA is repeated for hours, so this may be the first that we hear of an older message.
             self.chances += 1
         elif new in START_VALUES or (new <= _NEAR_START and old >= _FAR_FROM_START):

@@ -129,7 +129,7 @@ class TimeStamp(EveryUplink):
 
     def _jumped(self, last: Observation, seen: Observation, slip: float, elapsed: float) -> None:
         stamp = seen.pres["timestamp"]
-        if stamp == last.pres["timestamp"]:
+        if stamp == last.pres["timestamp"] and seen.body != last.body:
             self.frozen = (*(self.frozen[1 - _STILL :] or numbers(last)), seen.number)
             text = f"L6TStamp stays at {stamp} while time passes"
             if len(self.frozen) == _STILL:

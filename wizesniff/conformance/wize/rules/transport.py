@@ -37,6 +37,11 @@ class Control(EveryUplink):
     proven = "L6Ctrl has version 1, the reserved bit clear, and the right key index for each message"
     parts = (*EveryUplink.parts, _UNDER_KCHG)
 
+    other_version: Observation | None = None
+    """The first frame of a version whose layout is not known, and whose hashes cannot be tried."""
+    is_addressed = False
+    """A frame from its gateway verifies."""
+
     def on_uplink(self, seen: Observation) -> None:
         flow, key = seen.flow, seen.pres["key_index"]
         if has_problem(seen, "maybe_not_wize"):
@@ -53,11 +58,7 @@ class Control(EveryUplink):
 
     def on_set_aside(self, seen: Observation, why: str) -> None:
         if seen.uplink and crc_ok(seen) and has_problem(seen, "unknown_version"):
-            text = f"The version bits of {seen.flow} are not 001"
-            if self.facts.has_keys:
-                self.doubt(f"{text}, in a frame that cannot be verified and may be a stranger's", seen)
-            else:
-                self.fail(text, seen)
+            self.other_version = self.other_version or seen
         elif may_be_its_own(seen) and (flaw := _control_flaw(seen)):
             self.doubt(f"{flaw}, but the frame {why}", seen)
 
@@ -81,6 +82,17 @@ class Control(EveryUplink):
         ):
             text = f"The device reports CIPH_CURRENT_KEY={current} just after DATA under key {data.pres['key_index']}"
             self.fail_if(outcome.certain and outcome.follows, text, data, *outcome.frames)
+
+    def on_other(self, seen: Observation) -> None:
+        self.is_addressed |= seen.trust.verified
+
+    def conclude(self) -> None:
+        if seen := self.other_version:
+            text = f"The version bits of {seen.flow} are not 001"
+            if self.facts.has_keys or self.is_addressed:
+                self.doubt(f"{text}, in a frame that cannot be verified and may be a stranger's", seen)
+            else:
+                self.fail(text, seen)
 
 
 def _control_flaw(seen: Observation) -> str | None:
