@@ -86,11 +86,12 @@ def optional(strategy):
     st.booleans(),
 )
 def test_the_fast_header_is_scapys(radio, crc_absent):
-    header = RadioHeader(time_absent=True, crc_absent=crc_absent, **radio._asdict())
+    stored = {name: value for name, value in radio._asdict().items() if name != "heard_by"}
+    header = RadioHeader(time_absent=True, crc_absent=crc_absent, **stored)
     data = written([RawFrame(FRAME, None, radio, Framing("absent" if crc_absent else "present"))])
     assert WIZE_TAGS + bytes(header) + FRAME in data
     fields = RadioHeader(bytes(header)).record()
-    assert parsed(data)[0].radio._asdict() == {name: fields[name] for name in Radio._fields}
+    assert parsed(data)[0].radio == Radio(**{name: fields[name] for name in stored})
 
 
 def test_wireshark_shows_gaps_and_numbers_frames_as_we_do(tmp_path):
