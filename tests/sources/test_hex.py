@@ -238,3 +238,9 @@ def test_channel_and_modulation_fill_in_what_a_log_lacks():
         (100, "WM2400"),
     ]
     assert found[1]["raw"] == BENCH_FRAMES[0].hex()
+
+
+@pytest.mark.parametrize("noise", [b"\xff\xfe\x80", b"\x03\xf8x~", b"\xe0\x9fa"])
+def test_a_cut_frame_behind_start_up_noise_is_still_a_record(tmp_path, noise):
+    text = b"booting\n" + noise + FRAME[:20].hex().encode() + f"\n\u2713 {'5e' * 20}\n".encode()
+    assert [frame.data for frame in read(saved(tmp_path, text))] == [FRAME[:20]]

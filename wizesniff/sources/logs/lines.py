@@ -24,6 +24,11 @@ _MANGLED = Skipped(reason="with a number such as 1.2E+45")
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\0\ufeff\u200b\x1a]")
 _UP_TO_NOISE = re.compile(r".*[^\t -~]", re.DOTALL)
+# Only bytes that are no text count here: an ordinary log has ticks and arrows before its digests.
+_NO_TEXT = re.compile(r"[\x01-\x08\x0e-\x1f\ufffd]")
+_HEX_BEHIND_NOISE = re.compile(
+    rf"(?>.*{_NO_TEXT.pattern})\S{{0,8}}?((?:[0-9a-fA-F]{{2}}){{{HEADER_SIZE},}}+)\s*+"
+)
 _LINE_START = re.compile(r"\d{4}-\d\d-\d\dT|ch=|mod=|rssi=|\{")
 _ONE_QUOTED_CELL = re.compile(r'"((?:[^"]|"")++)"[\s,;"]*')
 _ARRAY_OPENS = re.compile(r"\]\s*+=\s*+(?:\{[^{}]*+)?$")
@@ -126,6 +131,8 @@ class LineReader:
             found = [*self._search.frames(line, crc_only=repeats)]
         if found:
             return found
+        if damaged := _HEX_BEHIND_NOISE.fullmatch(line):
+            return [RawFrame(bytes.fromhex(damaged[1]), protocol=self._protocol)]
         if is_mangled(line):
             advice = "which are skipped; import that column as text"
             return [
@@ -140,11 +147,18 @@ class LineReader:
 
     def _behind_noise(self, line: str) -> list[RawFrame]:
         """A board that starts up sends bytes at another speed, with no line end before its first real line."""
-        noise = _UP_TO_NOISE.match(line)
+        if (noise := _UP_TO_NOISE.match(line)) is None:
+            return []
         # Some of the noise may look like text, so the line can start later than the last byte that does not.
-        start = noise and _LINE_START.search(line, noise.end())
-        frames = self._any_format(line[start.start() :]) if start else []
-        return frames if frames and len(frames[0].data) >= HEADER_SIZE and not frames[0].problems else []
+        start = _LINE_START.search(line, noise.end())
+        frames = self._any_format(line[start.start() if start else noise.end() :].strip())
+        if not frames or len(frames[0].data) < HEADER_SIZE or frames[0].problems:
+            return []
+        return (
+            frames
+            if start or _NO_TEXT.match(noise[0][-1]) or self._search.frames(frames[0].data.hex())
+            else []
+        )
 
     def _row_line(self, table: Table, line: str) -> list[Event]:
         """A quote that is never closed must not swallow the rows behind it."""
