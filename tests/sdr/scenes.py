@@ -51,9 +51,19 @@ def air(transmissions, rate=RATE, noise=NOISE, seed=0):
     return np.concatenate(list(render(in_order(transmissions), rate, noise, seed)))
 
 
+def receiver(rate=RATE):
+    return Receiver(rate, Band(rate, BAND_CENTER_HZ).lanes_hz())
+
+
 def bursts(blocks, rate=RATE):
-    receiver = Receiver(rate, Band(rate, BAND_CENTER_HZ).lanes_hz())
-    return [burst for block in blocks for burst in receiver.feed(block)] + list(receiver.finish())
+    listener = receiver(rate)
+    return [burst for block in blocks for burst in listener.feed(block)] + list(listener.finish())
+
+
+def listen(samples, rate=RATE):
+    """The frames, good or not, and the undecoded bursts."""
+    listener = receiver(rate)
+    return [*listener.feed(samples), *listener.finish()], listener.take_undecoded()
 
 
 def good(samples, rate=RATE):

@@ -15,11 +15,9 @@ _LEAST_COHERENCE = 0.3
 _MOST_WRONG_IN_LEAD_IN = 2
 # A frame with no bit less certain than this was sent with its bad CRC.
 _SURE = 12
-# The certainty that a bit keeps when only a second opinion doubts it.
-_BENEFIT_OF_DOUBT = 3
 # With fewer wrong bits than this, an attempt is a better start than the discriminator.
 _NEARLY_RIGHT = 1.5
-_WITHIN_REACH = 6
+_WITHIN_REACH = 12
 _MOST_ROUNDS = 4
 # Another round of tracking is tried while each leaves less than this share of what the last left unexplained.
 _PROGRESS = 0.8
@@ -101,7 +99,7 @@ def again(lane: Samples, failed: Reading) -> Reading:
                 break
         unexplained = 1 - fit
     if (_strong(lock) or not lock.steady) and lock.modulation.bits == 1:
-        for window in _LAST_WINDOWS if readings[-1].doubt < _WITHIN_REACH else ():
+        for window in _LAST_WINDOWS if min(each.doubt for each in readings) < _WITHIN_REACH else ():
             readings.append(_read(symbols, lock, window))
             if readings[-1].final:
                 return readings[-1]
@@ -131,12 +129,4 @@ def _read(symbols: Samples, lock: Lock, window: Window) -> Reading:
     matching = Matching(symbols[LEAD_IN - SIDE :], lock, window)
     heard = np.packbits(matching.bits).tobytes()
     certainty = matching.certainty(8 * frame_checks.sizes(heard[0], lock.format_a)[0])
-    data, verdict = frame_checks.judge(heard, certainty, lock.format_a)
-    scattered = _strong(lock) and lock.modulation.bits == 1 and certainty.min() < _SURE
-    if verdict is Verdict.GOOD and scattered and window != "steps":
-        # Phase noise can make the other windows sure of a wrong bit.
-        steps, count = Matching(symbols[LEAD_IN - SIDE :], lock, "steps"), len(certainty)
-        agreed = steps.certainty(count) * (steps.bits == matching.bits)[:count]
-        certainty = np.minimum(certainty, agreed + _BENEFIT_OF_DOUBT)
-        data, verdict = frame_checks.judge(heard, certainty, lock.format_a)
-    return Reading(heard, certainty, lock, data, verdict)
+    return Reading(heard, certainty, lock, *frame_checks.judge(heard, certainty, lock.format_a))

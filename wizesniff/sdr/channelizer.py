@@ -31,7 +31,7 @@ _LANE_TICK = LANE_RATE // _TICKS_PER_S
 _LANE_BLOCK = _TICKS * _LANE_TICK
 LANE_HOP = _LANE_BLOCK - _LANE_TICK
 CELL = _LANE_TICK // 2
-"""Lane samples in one column of the spectrogram."""
+"""Lane samples in one cell of the spectrogram."""
 
 _FLAT_HZ, _STOP_HZ = 4600, 7400
 _REMEMBERED_BLOCKS = 15
@@ -135,8 +135,8 @@ class Channelizer:
         row: Samples = self.lanes([lane_hz], start, stop, width)[0]
         return row
 
-    def spectrogram(self) -> Reals:
-        """The last block's power in each strip and cell. Only the `distinct` strips are given."""
+    def cells(self) -> Reals:
+        """The last block's power, with a row for each cell and a column for each `distinct` strip."""
         edge = np.zeros(_STRIP // 2, np.complex64)
         halves = np.concatenate((edge, self._blocks[-1].spectrum, edge)).reshape(-1, _STRIP)
         windows = np.concatenate((halves[:-1], halves[1:]), axis=1)
@@ -144,7 +144,7 @@ class Channelizer:
         powers = power_of(ifft(windows)).reshape(-1, _STRIP // _TICKS)
         means = powers @ np.full(powers.shape[1], 1 / powers.shape[1], np.float32)
         cells: Reals = means.reshape(len(windows), -1)[:, 1:-1]
-        return cells.compress(self.distinct, axis=0)
+        return cells.T.compress(self.distinct, axis=1)
 
     def _transform(self, gain_steps: Sequence[int] = ()) -> tuple[Samples, Reals]:
         """Cleans and keeps the last block. Gives its whole spectrum, and the powers of the bins kept."""

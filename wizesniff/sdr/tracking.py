@@ -30,15 +30,8 @@ def refine(symbols: Samples, lock: Lock, bits: NDArray[np.uint8]) -> tuple[Lock,
     phase = filtered + np.float32(lock.sharpness) * corners
     left = symbols.ravel()[used] * phasor(-phase)
 
-    old = lock.turns(PREAMBLE, count)
-    change, pull = _carrier(_row_sums(left, lock.size), old)
+    lock, change = _follow_carrier(_row_sums(left, lock.size), lock)
     left *= unwinder(change, lock.size)
-    places = np.arange(-PREAMBLE, count)
-    # With two tones, a wrong bit turns the phase by whole circles, which does not move the carrier.
-    own_pull = None if pull is None or lock.modulation.bits == 1 else pull.take(places, mode="clip")
-    lock = replace(
-        lock, wander=(old + change).take(places, mode="clip"), steady=pull is None, own_pull=own_pull
-    )
 
     # Then least squares on the phase of what is left, in short pieces: a wrong bit spoils only its own.
     span = _PIECE * lock.size
@@ -66,8 +59,9 @@ def refine(symbols: Samples, lock: Lock, bits: NDArray[np.uint8]) -> tuple[Lock,
     ), fit
 
 
-def _carrier(means: Samples, old: Reals) -> tuple[Reals, Reals | None]:
-    """From what is left of each symbol: the turn to add to each `old` one and, unless steady, its own pull."""
+def _follow_carrier(means: Samples, lock: Lock) -> tuple[Lock, Reals]:
+    """From what is left of each symbol after the preamble. Also gives the turn that was added to each."""
+    old = lock.turns(PREAMBLE, len(means))
     steps = np.zeros(len(means) + 1, np.complex64)
     steps[1:-1] = means[1:] * means[:-1].conj()
     turning = phasor(old)
@@ -76,10 +70,15 @@ def _carrier(means: Samples, old: Reals) -> tuple[Reals, Reals | None]:
     unwound = means * phasor(changes / 2 - np.cumsum(changes, axis=1))
     fits = power_of(_row_sums(unwound, _PIECE)).reshape(len(_AVERAGES), -1).sum(axis=1)
     best = int(np.argmax(fits >= _NEARLY * fits.max()))
-    if not best:
-        return changes[best], None
-    others = _smooth(steps, _ring(_AVERAGES[best] + 4)) * turning.conj()
-    return changes[best], changes[best] - np.angle(others)
+    places, pull = np.arange(-PREAMBLE, len(means)), None
+    if lock.modulation.bits == 1:
+        # Two tones are far enough apart to do without the shortest average, which follows wrong bits too.
+        best = min(best, len(_AVERAGES) - 2)
+    elif best:
+        others = np.angle(_smooth(steps, _ring(_AVERAGES[best] + 4)) * turning.conj())
+        pull = (changes[best] - others).take(places, mode="clip")
+    wander = (old + changes[best]).take(places, mode="clip")
+    return replace(lock, wander=wander, steady=not best, own_pull=pull), changes[best]
 
 
 def _row_sums(values: NDArray[Any], span: int) -> NDArray[Any]:
