@@ -91,11 +91,12 @@ def test_a_bad_crc_is_counted_once_with_what_the_transmitter_did(modulation):
     assert burst.deviation_hz == pytest.approx(deviation_hz * 1.2, rel=0.03)
 
 
-@pytest.mark.parametrize("length_field", [20, 250])
-def test_a_wrong_length_field_is_one_burst_of_the_true_length(length_field):
+@pytest.mark.parametrize(("length_field", "size"), [(20, 21), (250, 70)])
+def test_a_wrong_length_field_is_one_burst_no_longer_than_was_sent(length_field, size):
     frame = sent(bytes([length_field]) + FRAME[1:])
-    _, (burst,) = listen(np.concatenate((air([frame]), noise(0.8))))
-    assert (burst.sync_found, burst.end_s) == (True, pytest.approx(frame.end_s, abs=0.006))
+    following = sent(FRAME, start_s=frame.end_s + 0.03)
+    _, (burst,) = listen(air([frame, following]))
+    assert (burst.sync_found, burst.end_s) == (True, pytest.approx(sent(FRAME[:size]).end_s, abs=0.006))
 
 
 def test_bursts_on_every_channel_at_once_are_told_apart():

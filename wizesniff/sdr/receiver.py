@@ -24,6 +24,8 @@ LONGEST_REPORT_DELAY_S = 3.0
 """From a burst's start to its coming out, as a frame or as undecoded."""
 
 _SAME_START_S = 1e-3
+# Lane samples without a signal, after which any more is another one: 15 ms.
+_SILENCE = 288
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,7 +170,9 @@ def _last_heard(lane: Samples, lock: Lock) -> int:
     start = int(lock.after(0))
     noise = lock.power / max(lock.signal_to_noise, 1e-3)
     least = noise + max(min(lock.power / 3, 2 * noise), lock.power / 100)
-    return start + int(np.cumsum(np.minimum(power_of(lane[start:]), 4 * least) - least).argmax())
+    evidence = np.cumsum(np.minimum(power_of(lane[start:]), 4 * least) - least)
+    silent = np.maximum.accumulate(evidence) - evidence > _SILENCE * (least - noise)
+    return start + int(evidence[: int(silent.argmax()) or None].argmax())
 
 
 def _explains(real: Burst, ghost: Burst) -> bool:

@@ -55,9 +55,17 @@ def is_spur(blocks: Iterable[Samples], count: int) -> bool:
     for rows in blocks:
         steadier = _ripple(rows - rows.mean(axis=1, keepdims=True)) < 0.95 * _ripple(rows)
         doubts += len(rows) - int(np.count_nonzero(steadier))
-        if doubts > _MOST_DOUBTS * count * len(rows):
+        if doubts > _MOST_DOUBTS * count * len(rows) or _is_one_tone_of_a_frame(rows):
             return False
     return True
+
+
+def _is_one_tone_of_a_frame(rows: Samples) -> bool:
+    """A run of equal bits is a pure tone too. But in the lead-in the tone weakens, and the power does not."""
+    halves = rows.reshape(2 * len(rows), -1)
+    lines, powers = power_of(halves.mean(axis=1)), power_of(halves).mean(axis=1)
+    line, power = np.sort(lines)[len(rows)], np.sort(powers)[len(rows)]
+    return bool(line > 0.6 * power and ((lines < 0.55 * line) & (np.abs(powers - power) < power / 4)).any())
 
 
 def _ripple(rows: Samples) -> Reals:
