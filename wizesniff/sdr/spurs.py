@@ -65,7 +65,8 @@ def _is_one_tone_of_a_frame(rows: Samples) -> bool:
     halves = rows.reshape(2 * len(rows), -1)
     lines, powers = power_of(halves.mean(axis=1)), power_of(halves).mean(axis=1)
     line, power = np.sort(lines)[len(rows)], np.sort(powers)[len(rows)]
-    return bool(line > 0.6 * power and ((lines < 0.55 * line) & (np.abs(powers - power) < power / 4)).any())
+    leading_in = (lines * power < 0.4 * powers * line) & (powers > 0.3 * power) & (powers < 1.25 * power)
+    return bool(line > 0.6 * power and leading_in.any())
 
 
 def _ripple(rows: Samples) -> Reals:
