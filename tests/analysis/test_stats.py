@@ -39,7 +39,7 @@ from tests.terminal import on_terminal
 from wizesniff import KeyRing
 from wizesniff import layers as wize
 from wizesniff.analysis.stats.live_table import LiveTable
-from wizesniff.analysis.stats.tally import summarize
+from wizesniff.analysis.stats.tally import Tally, summarize
 from wizesniff.core.events import Gap
 from wizesniff.decoding.decoder import Decoder
 from wizesniff.pipeline.selection import device_filter
@@ -437,3 +437,15 @@ def test_a_lossy_receiver_counts_what_it_missed_of_a_simulated_fleet():
         assert (
             abs(heard["clock_drift_ppm"] - truth["clock_drift_ppm"]) <= heard["clock_drift_uncertainty_ppm"]
         )
+
+
+def test_the_short_path_and_the_batches_change_no_figure():
+    network = simulate("fleet", devices=10, days=5, loss=0.1)
+    frames = list(network.frames())
+    frames.insert(200, Gap(frames[199].time, frames[200].time, ""))
+    plain = Tally(with_history=True)
+    with timeline_of(frames, ring=network.key_ring()) as timeline:
+        for event in timeline:
+            plain.add(event)
+    plain.finish()
+    assert list(stats(frames, ring=network.key_ring()).values()) == list(plain.records())

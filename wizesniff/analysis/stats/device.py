@@ -30,6 +30,7 @@ _COUNTS = (
     *("pings", "pongs", "commands", "resent_commands", "responses", "unanswered"),
 )
 _COUNTED_STEPS = {"repeat": "repeats", "reset": "resets", "reused": "reused_counters"}
+_BESTS = (UNVERIFIABLE, DISPUTED, AUTHENTICATED)
 _ECHOES = {"copy": "copies", "replay": "replays"}
 
 
@@ -44,7 +45,7 @@ class DeviceStats:
     def __init__(self, first: Observation, with_history: bool) -> None:
         llc = first.frame.llc or {}
         self._address = (llc["version"], llc["device_type"])
-        self._sets = [Figures(best, with_history) for best in (UNVERIFIABLE, DISPUTED, AUTHENTICATED)]
+        self._sets = [Figures(best, with_history) for best in _BESTS]
 
     @property
     def history(self) -> History | None:
@@ -53,8 +54,14 @@ class DeviceStats:
     def hear(self, heard: Observation, gaps: int) -> None:
         """`gaps` counts the times so far in which the receiver could not hear."""
         sets, trust = self._sets, heard.trust
+        # Short ways for a ring with all of the device's keys, and with none.
         if trust is AUTHENTICATED and len(sets) == 1:
             sets[0].hear(heard, gaps)
+            return
+        if trust is UNVERIFIABLE and len(sets) == len(_BESTS):
+            sets[0].hear(heard, gaps)
+            sets[1].set_aside(heard)
+            sets[2].set_aside(heard)
             return
         while len(sets) > 1 and trust.verified and heard.uplink and not outranks(sets[1].best, trust):
             del sets[0]
@@ -112,14 +119,15 @@ class Figures:
             counts["damaged"] += 1
         elif heard.step != "copy" and heard.frame.kind == "exchange":
             counts["unauthenticated"] += 1
-            counts["bad_hashes"] += heard.uplink and "bad" in heard.frame.checks.values()
+            if heard.trust is not UNVERIFIABLE and heard.uplink:
+                counts["bad_hashes"] += "bad" in heard.frame.checks.values()
             if self.history and heard.uplink and heard.frame.timestamp is not None:
                 self.history.set_aside.append(heard.frame.timestamp)
 
     def hear(self, heard: Observation, gaps: int) -> None:
         frame, habit = heard.frame, None
         # Most frames are the next DATA, sent just as the last one was, and change nothing but sums.
-        if heard.step == "next" and heard.flow == "DATA" and not (self.history or frame.problems):
+        if heard.step == "next" and heard.flow == "DATA" and not self.history:
             pres = heard.pres
             habit = (frame.checks, frame.radio[:2], pres["key_index"], pres.get("network_id"), gaps)
             if habit == self._habit:
@@ -271,8 +279,7 @@ class Figures:
 
 
 def _time_is_in_doubt(heard: Observation) -> bool:
-    problems = heard.frame.problems
-    return bool(problems) and "clock_uncertain" in dict(problems)
+    return isinstance(heard.timed_by, int)
 
 
 def _reported_pongs(app: Record) -> Iterator[Record]:
