@@ -449,3 +449,12 @@ def test_the_short_path_and_the_batches_change_no_figure():
             plain.add(event)
     plain.finish()
     assert list(stats(frames, ring=network.key_ring()).values()) == list(plain.records())
+
+
+def test_one_odd_time_stamp_is_no_loss():
+    air = Air()
+    for counter in range(10, 14):
+        air.clock = lambda now, odd=counter == 11: now + 5000 * odd
+        air.data(counter)
+    device = stats(air.frames)[DEVICE]
+    assert (device["messages"], device["lost"]) == (4, 0)
