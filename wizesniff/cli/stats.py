@@ -1,6 +1,7 @@
 """Sums up devices and channels: losses, keys, levels, clocks, duty cycles and gateways."""
 
 import argparse
+import gc
 import os
 import sys
 from pathlib import Path
@@ -39,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
         refuse_to_overwrite(args.html, options.input_paths(args))
         refuse_to_replace(args.html)
     tally = Tally(device_filter(args.device), with_history=bool(args.html))
+    # Each batch of frames would set off a collection, which finds nothing.
+    gc.set_threshold(50_000)
     with read_timeline(args) as timeline:
         timeline.reads_applications = bool(args.html)
         tally.take_all(timeline)
