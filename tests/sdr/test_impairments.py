@@ -90,3 +90,9 @@ def test_a_hurried_receiver_drops_and_counts_only_the_retries():
     assert [burst.data for burst in heard if burst.verdict is Verdict.GOOD] == [easy.data]
     assert (hurried.retries_dropped, len(hurried.take_undecoded())) == (1, 1)
     assert good(air([easy, hard])) == by_end([easy, hard])
+
+
+def test_traffic_without_a_pause_is_never_taken_for_noise():
+    random = np.random.default_rng(4)
+    frames = [sent(random_frame(random), start_s=0.02 + 0.248 * n, ebn0_db=14) for n in range(16)]
+    assert good(air(frames)) == by_end(frames)

@@ -114,7 +114,7 @@ def test_a_burst_between_busy_channels():
 
 
 def test_an_endless_transmission_is_reported_once_and_in_time():
-    samples, listener, delays = add(noise(5), fsk(1200, 2400, 4.9)), receiver(), []
+    samples, listener, delays = add(noise(5), fsk(1200, 4500, 4.9), snr_db=30), receiver(), []
     for start in range(0, len(samples), RATE // 10):
         assert list(listener.feed(samples[start : start + RATE // 10])) == []
         delays += [(start / RATE + 0.1 - burst.start_s, burst) for burst in listener.take_undecoded()]
@@ -154,3 +154,13 @@ def test_the_echoes_skirts_and_ends_of_a_good_frame_are_no_bursts(modulation, eb
     bursts = [(0.05, FRAME, 110, modulation, ebn0_db)]
     heard, undecoded = listen(impairments.samples(field.recording(random.Random(2), bursts, 0.6, **keywords)))
     assert ([burst.data for burst in heard], undecoded) == ([FRAME], [])
+
+
+def test_noise_that_is_far_from_flat_is_no_burst_and_hides_none():
+    frame = sent(FRAME, channel=120, start_s=3.2, ebn0_db=18)
+    hump = signal.lfilter([1, 0.3, 0.3], [1, -0.2], noise(3.8)).astype(np.complex64)
+    samples = air([frame], noise=0)
+    hump[: len(samples)] += samples
+    heard, (burst,) = listen(add(hump, fsk(1200, 2400, 0.2), start_s=2.8, hz=6000, snr_db=20))
+    assert [each.data for each in heard] == [FRAME]
+    assert (burst.start_s, burst.end_s) == pytest.approx((2.8, 3.0), abs=0.011)

@@ -13,7 +13,7 @@ from wizesniff.sdr.frame_checks import Verdict
 from wizesniff.sdr.gate import Gate
 from wizesniff.sdr.lock import MARGIN, Lock
 from wizesniff.sdr.search import SAME_CARRIER_HZ, Search, Started
-from wizesniff.sdr.undecoded import BurstFinder, Undecoded
+from wizesniff.sdr.undecoded import LONGEST_S, BurstFinder, Undecoded
 from wizesniff.sdr.waveform import MODULATIONS, Samples, power_of
 
 __all__ = ["LONGEST_FRAME_S", "LONGEST_REPORT_DELAY_S", "Burst", "Receiver", "Undecoded"]
@@ -89,21 +89,27 @@ class Receiver:
 
     def latest_powers(self) -> list[float]:
         """The power in each lane during the last block."""
-        return [power * LANE_NOISE_HZ / self.channelizer.strip_hz for power in self._gate.powers]
+        return [float(power) * LANE_NOISE_HZ / self.channelizer.strip_hz for power in self._gate.powers]
 
     def _advance(self) -> Iterator[Burst]:
         self.channelizer.take(self._input[: self._filled])
         self._filled = 0
         lanes_hz = [self.channelizer.lanes_hz[lane] for lane in self._gate.open_lanes()]
-        self._finder.take_block(quiet=not lanes_hz)
-        waiting, self._started = self._started + self._search.advance(lanes_hz), []
+        self._finder.take_block(self._gate.colour, quiet=not lanes_hz)
+        begun = self._search.advance(lanes_hz)
+        waiting, self._started = self._started + begun, []
         for started in waiting:
             if started.stop < self.channelizer.end:
                 self._demodulate(started)
             else:
                 self._started.append(started)
         horizon = min((int(started.lock.start) for started in self._started), default=self._search.searched)
-        self._undecoded += self._finder.search(horizon, measure=not self.hurried)
+        undecoded = self._finder.search(horizon, measure=not self.hurried)
+        self._undecoded += undecoded
+        # What never stops is left to become part of the noise.
+        passing = [each.frequency_hz for each in undecoded if each.end_s - each.start_s < 0.99 * LONGEST_S]
+        for frequency_hz in [each.frequency_hz for each in begun] + passing:
+            self._gate.heard(frequency_hz)
         yield from self._release()
 
     def _demodulate(self, started: Started) -> None:

@@ -35,9 +35,10 @@ class Spectrogram:
         self._strips_hz, self._strip_hz = strips_hz, strip_hz
         near = np.abs(strips_hz - strips_hz[:, None]) < _SEED_STRIPS / 2 * strip_hz
         self._bands = near.astype(np.float32)
+        self._colour: Reals = np.ones(len(strips_hz), np.float32)
         self.first = 0
         """The oldest cell that is kept."""
-        # A row for each cell: the power above the noise in each strip, and the noise in one.
+        # A row for each cell: the power above the noise in each strip, and the noise in the quietest.
         self._powers: Reals = np.zeros((0, len(strips_hz)), np.float32)
         self._noise: Reals = np.zeros(0, np.float32)
 
@@ -45,11 +46,12 @@ class Spectrogram:
     def stop(self) -> int:
         return self.first + len(self._noise)
 
-    def extend(self, cells: Reals, usual_noise: float) -> None:
+    def extend(self, cells: Reals, colour: Reals, usual_noise: float) -> None:
+        self._colour = colour.astype(np.float32)
         # In white noise, the strip a fifth of the way up is 28% under the mean.
-        noise = np.sort(cells)[:, cells.shape[1] // 5] / np.float32(0.72)
+        noise = np.sort(cells / self._colour)[:, cells.shape[1] // 5] / np.float32(0.72)
         noise = np.maximum(noise, np.float32(max(_LEAST_NOISE * usual_noise, 1e-30)))
-        self._powers = np.concatenate((self._powers, cells - noise[:, None]))
+        self._powers = np.concatenate((self._powers, cells - np.outer(noise, self._colour)))
         self._noise = np.concatenate((self._noise, noise))
 
     def forget_before(self, cell: int) -> None:
@@ -63,7 +65,14 @@ class Spectrogram:
 
     def noise_density(self, patch: Patch) -> float:
         noise = self._noise[self._cells(patch.first, patch.stop)]
-        return float(noise.sum()) / len(noise) / self._strip_hz
+        colour = float(np.interp(patch.frequency_hz, self._strips_hz, self._colour))
+        return colour * float(noise.sum()) / len(noise) / self._strip_hz
+
+    def standing_power(self, patch: Patch) -> float:
+        """Of what is always in the patch's band, beyond the noise of the quietest strips."""
+        inside = np.abs(self._strips_hz - patch.frequency_hz) <= patch.half_width_hz
+        noise = self._noise[self._cells(patch.first, patch.stop)]
+        return float((self._colour[inside] - 1).sum() * noise.sum()) / len(noise)
 
     def erase(self, patch: Patch) -> None:
         cells = self._powers[self._cells(patch.first - 1, patch.stop + 1)]
@@ -77,13 +86,13 @@ class Spectrogram:
         """The patch around the strongest seed."""
         if len(self._noise) < SEED_CELLS:
             return None
-        bands, noise = self._powers @ self._bands, self._noise * _SEED_STRIPS
+        bands, colours = self._powers @ self._bands, self._colour @ self._bands
         seeds = moving_sum(bands, SEED_CELLS)
-        seeds *= seeds > _SEED * moving_sum(noise, SEED_CELLS)[:, None]
+        seeds *= seeds > np.outer(moving_sum(self._noise, SEED_CELLS), _SEED * colours)
         cell, strip = divmod(int(seeds.argmax()), seeds.shape[1])
         if not seeds[cell, strip] > 0:
             return None
-        first, stop = _run(bands[:, strip], noise, cell)
+        first, stop = _run(bands[:, strip], self._noise * colours[strip], cell)
         rough = Patch(
             self.first + first, self.first + min(stop, first + most_cells), self._strips_hz[strip], 0
         )

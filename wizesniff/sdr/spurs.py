@@ -24,6 +24,7 @@ _MOVED = phasor(-2 * math.pi * np.outer(_MOVES, np.arange(_PIECES) / _PIECES))
 _MOST_DOUBTS = 0.14
 
 _STEP_BINS = 4096
+_LEAST_STEP = 1.45
 _SHORTEST_LEVEL = 32
 _LEAST_STEP_EVIDENCE = 25
 
@@ -129,6 +130,9 @@ def gain_steps(spectrum: Samples) -> list[int]:
     """The samples of a block at which the noise changes its level, far from the centre."""
     size, middle = min(_STEP_BINS, len(spectrum) // 4), len(spectrum) // 2
     powers = power_of(ifft(spectrum[middle - size // 2 : middle + size // 2])).astype(float)
+    pieces = powers[: len(powers) // 16 * 16].reshape(16, -1).sum(axis=1)
+    if pieces.max() < _LEAST_STEP * pieces.min():
+        return []
     return [step * len(spectrum) // len(powers) for step in _changes(powers + 1e-40, depth=3)]
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from wizesniff.sdr.channelizer import CELL, LANE_HOP, LANE_NOISE_HZ, LANE_RATE, Channelizer
 from wizesniff.sdr.measurement import Signal
 from wizesniff.sdr.spectrogram import HALF_WIDTH_HZ, SEED_CELLS, Patch, Spectrogram
+from wizesniff.sdr.waveform import Reals
 
 LONGEST_S = 1.5
 """A longer transmission is cut to this."""
@@ -26,6 +27,8 @@ _MEASURED_SAMPLES = 2000
 _WIDER = (2, 4)
 _CLEAN_RIPPLE = 0.12
 _MOST_UNSEEN = 2.5
+# Less than this is a swell of a transmission that never stops.
+_OVER_STANDING = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,13 +52,13 @@ class BurstFinder:
         self._known: list[Patch] = []
         self._busy = False
 
-    def take_block(self, *, quiet: bool) -> None:
+    def take_block(self, colour: Reals, *, quiet: bool) -> None:
         """A quiet block has nothing in any lane, and nor had the block before."""
         if quiet and not self._busy:
             self._left.forget_before(self._channelizer.end // CELL)
         else:
             usual_noise = self._channelizer.noise_density * self._channelizer.strip_hz
-            self._left.extend(self._channelizer.cells(), usual_noise)
+            self._left.extend(self._channelizer.cells(), colour[self._channelizer.distinct], usual_noise)
 
     def explain(self, start: float, stop: float, frequency_hz: float, power: float) -> None:
         """Erases a frame, good or bad, that lay between these lane samples."""
@@ -117,7 +120,7 @@ class BurstFinder:
             views = filter(None, (self._view(rest, patch, width) for width in _WIDER))
             view = next((v for v in views if v[1].constant and v[1].excess_ripple < _CLEAN_RIPPLE), view)
         patch, signal = view
-        if not signal.modulated():
+        if signal.power < _OVER_STANDING * rest.standing_power(patch) or not signal.modulated():
             return patch, None
         offset_hz, symbol_rate, deviation_hz = (signal.keying() if measure else None) or (0.0, None, None)
         return patch, Undecoded(
