@@ -14,15 +14,7 @@ from numpy.typing import NDArray
 
 from wizesniff.sdr.channelizer import LANE_NOISE_HZ, LANE_RATE
 from wizesniff.sdr.lock import Lock
-from wizesniff.sdr.waveform import (
-    LEAD_IN,
-    Modulation,
-    Reals,
-    Samples,
-    phasor,
-    power_of,
-    sampled_paths,
-)
+from wizesniff.sdr.waveform import LEAD_IN, Modulation, Reals, Samples, phasor, power_of, sampled_paths
 
 # Symbols matched at once, by bits to a symbol. A short window forgives a poor lock; a long one hears more.
 Window = Literal["short", "usual", "long", "sloping", "steps"]
@@ -39,7 +31,11 @@ SIDE = 3
 """Symbols that the longest window needs on each side of its bit."""
 
 _NOISE_SYMBOLS = 24
+# Makes up for taking the lower of two noisy means.
+_LOWER_OF_TWO = 1.08
 _SCATTER_LAG = 8
+# Against white noise of the same power. Phase noise does not scatter the matches, so it must be assumed.
+_LEAST_HARM, _LEAST_UNSTEADY_HARM, _MOST_HARM = 0.05, 0.7, 1.3
 # The most certainty that a bit with the usual margin is given. Phase noise and interference have long tails.
 _MOST_USUAL_CERTAINTY = 30
 # With a steady carrier, margins that spread further do so by the pattern of the bits, and not by chance.
@@ -54,6 +50,7 @@ class Matching:
     def __init__(self, symbols: Samples, lock: Lock, length: Window) -> None:
         window = WINDOWS[length][lock.modulation.bits]
         count, first = len(symbols) - 2 * SIDE, SIDE - window // 2
+        # Each row runs on into the following symbols.
         shape, strides = (count, window * lock.size), symbols.strides
         windows = np.ndarray(shape, np.complex64, symbols, first * strides[0], strides).copy()
         if lock.own_pull is not None:
@@ -118,14 +115,16 @@ def _signal_to_noise(windows: Samples, matches: Reals, steady: bool) -> Reals:
     means = np.maximum(sums[span:] - sums[:-span], 1e-30) / span
     means = np.concatenate((means[:1].repeat(span - 1), means, means[-1:].repeat(span - 1)))
     around = np.minimum(means[span - 1 :], means[: 1 - span])
-    variance = np.maximum(1.08 * around, unexplained / 2) * (
-        size / 2 / (size * LANE_NOISE_HZ / LANE_RATE - 1)
-    )
+    # A window holds fewer independent values than samples, and the match has taken one.
+    independent = size * LANE_NOISE_HZ / LANE_RATE - 1
+    variance = np.maximum(_LOWER_OF_TWO * around, unexplained / 2) * (size / 2 / independent)
     # A neighbour at the lane's edge is unexplained but harmless. The scatter of the matches tells.
     changes = matches[_SCATTER_LAG:] - matches[:-_SCATTER_LAG]
     spread = np.sqrt((variance[_SCATTER_LAG:] + variance[:-_SCATTER_LAG]) / 2)
     harm = (float((np.abs(changes) / spread).sum()) / len(changes)) ** 2 * (math.pi / 4)
-    result: Reals = squares / (variance * min(max(harm, 0.05 if steady else 0.7), 1.3))
+    result: Reals = squares / (
+        variance * min(max(harm, _LEAST_HARM if steady else _LEAST_UNSTEADY_HARM), _MOST_HARM)
+    )
     return result
 
 

@@ -30,7 +30,7 @@ class Gate:
     @property
     def powers(self) -> Reals:
         """The mean power of a strip in each lane, during the last block."""
-        return self._means @ self._channelizer.strip_powers
+        return np.asarray(self._means @ self._channelizer.strip_powers)
 
     def open_lanes(self) -> NDArray[np.intp]:
         """Call this once after each block. A lane stays open for one more, as the search lags."""

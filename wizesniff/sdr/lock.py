@@ -82,7 +82,11 @@ class Lock:
         """A row for each of the first symbols, with the carrier at zero and a sample at the row's start."""
         size, whole = self.size, int(self.start)
         length = int(count * size * self.pace) + _TAPS + 2
-        heard = lane[whole - _TAPS // 2 + 1 :][:length] * tone(-self.offset_hz / LANE_RATE, length)
+        heard = tone(-self.offset_hz / LANE_RATE, length)
+        # A clock that was fitted to noise may run past the lane's end.
+        there = lane[whole - _TAPS // 2 + 1 :][:length]
+        heard[: len(there)] *= there
+        heard[len(there) :] = 0
         late = (self.start - whole) * _FRACTIONS + 0.5
         result = np.zeros(count * size, np.complex64)
         if self.pace == 1:
