@@ -92,9 +92,10 @@ def test_export(tmp_path):
         (tmp_path / "w.lua").read_text() == run("wireshark", "export", "-o", "-").stdout == PLUGIN.read_text()
     )
     assert "cannot write" in refusal("export", "-o", tmp_path / "none/w.lua")
-    (ring := tmp_path / "keys.csv").write_text("kind,id,key\n")
+    rows = f"kind,id,key\nkmac,9,{bytes(range(16)).hex()}\n"
+    (ring := tmp_path / "keys.csv").write_text(rows)
     assert "key ring" in refusal("export", "-o", ring)
-    assert ring.read_text() == "kind,id,key\n"
+    assert ring.read_text() == rows
     assert run("wireshark", "export", "-o", tmp_path / "w.lua").returncode == 0
 
 
