@@ -96,3 +96,8 @@ def test_traffic_without_a_pause_is_never_taken_for_noise():
     random = np.random.default_rng(4)
     frames = [sent(random_frame(random), start_s=0.02 + 0.248 * n, ebn0_db=14) for n in range(16)]
     assert good(air(frames)) == by_end(frames)
+
+
+def test_small_impulses_are_blanked_at_a_high_sample_rate():
+    frames, cu8 = impairments.recording(4, "WM4800", 14, rate=1_024_000, impulses=400, impulse_db=30)
+    assert good(impairments.samples(cu8), 1_024_000) == [data for _, data in frames]
