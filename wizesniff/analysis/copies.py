@@ -1,5 +1,6 @@
 """Recognises one transmission that was heard more than once."""
 
+import math
 from collections import OrderedDict
 
 from wizesniff.analysis.observation import Observation, seconds_between
@@ -9,11 +10,13 @@ OTHER_RECEIVER_S = 60.0
 """How far two receivers' clocks may differ."""
 MAX_REMEMBERED = 4096
 MAX_COPIES = 64
+_BATCH = 64
 
 
 class Copies:
     def __init__(self) -> None:
         self._recent: OrderedDict[bytes, Observation] = OrderedDict()
+        self._most = _BATCH
 
     def is_copy(self, seen: Observation) -> bool:
         """Notes a copy on its original."""
@@ -25,9 +28,19 @@ class Copies:
         recent[body] = seen
         if original:
             recent.move_to_end(body)
-        elif len(recent) > MAX_REMEMBERED:
-            recent.popitem(last=False)
+        elif len(recent) > self._most:
+            self._forget_old(seen.frame.timestamp)
         return False
+
+    def _forget_old(self, now: float | None) -> None:
+        """Frames that are kept for long fall out of the processor's cache, which slows every analysis."""
+        recent, oldest = self._recent, -math.inf if now is None else now - OTHER_RECEIVER_S
+        while (
+            len(recent) > MAX_REMEMBERED - _BATCH
+            or (next(iter(recent.values())).frame.timestamp or math.inf) < oldest
+        ):
+            recent.popitem(last=False)
+        self._most = len(recent) + _BATCH
 
 
 def _same_transmission(original: Observation, seen: Observation) -> bool:

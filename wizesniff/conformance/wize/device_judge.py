@@ -78,7 +78,7 @@ class DeviceJudge:
         if not is_evidence(seen):
             if is_uplink or seen.flow is None:
                 self.set_aside(seen, objection_to(seen))
-            elif not seen.trust.verified:
+            elif not _has_a_right_hash(seen):
                 facts.capture.set_aside[objection_to(seen)] += 1
         elif not is_uplink:
             self._follow_time(seen)

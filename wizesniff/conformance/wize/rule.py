@@ -151,14 +151,18 @@ class Rule:
 
     def question(self, text: str, *frames: Cited) -> None:
         """For what a missed command would explain: nothing if one was missed, else a doubt."""
-        if len(self.questions) < _MOST_QUESTIONS:
+        if not self.is_full_of_questions:
             self.questions += (Finding(text, numbers(*frames)),)
+
+    @property
+    def is_full_of_questions(self) -> bool:
+        return len(self.questions) >= _MOST_QUESTIONS
 
     def settle(self, missed: int | None) -> None:
         """`missed` counts the commands since the last that was heard; None if that cannot be told."""
         if missed is not None:
             # Each command explains one change.
-            if len(self.questions) - self.standing <= missed:
+            if len(self.questions) - self.standing <= missed and not self.is_full_of_questions:
                 self.questions = self.questions[: self.standing]
             self.standing = len(self.questions)
         if suspicion := self.suspicion:

@@ -45,7 +45,10 @@ def judge(items: Iterable[Item], keys: KeyRing | None = None, wanted: Wanted = b
     """
     suite = _Suite(KeyRing() if keys is None else keys)
     for item in items:
-        suite.feed(item)
+        if isinstance(item, WizeFrame):
+            suite.hear(item)
+        else:
+            suite.note(item)
     return suite.finish(wanted)
 
 
@@ -58,10 +61,8 @@ class _Suite:
         self._judges: dict[str, DeviceJudge | FirstFrame] = {}
         self._damaged = self._gaps = 0
 
-    def feed(self, item: Item) -> None:
-        if isinstance(item, WizeFrame):
-            self._screen(item)
-        elif isinstance(item, Setting):
+    def note(self, item: Item) -> None:
+        if isinstance(item, Setting):
             self._judge(item.device).setting(item)
         elif isinstance(item, Verdict):
             self._judge(item.device).fail(item)
@@ -102,7 +103,7 @@ class _Suite:
         del self._judges[key]
         return device
 
-    def _screen(self, frame: WizeFrame) -> None:
+    def hear(self, frame: WizeFrame) -> None:
         if frame.kind == "foreign":
             frame = read_despite_ci(frame, self._decoder, frame.device in self._conversations.devices)
         seen = Observation(frame)
@@ -111,10 +112,12 @@ class _Suite:
         if device and (disguised or seen.flow is None):
             self._place_odd_c_field(seen, device, disguised)
         if disguised:
-            self._capture.hear_noise(seen)
-        else:
-            self._capture.hear(seen)
-            self._dispatch(self._conversations.observe(seen))
+            return self._capture.hear_noise(seen)
+        self._capture.hear(seen)
+        happenings = self._conversations.observe(seen)
+        # Nearly every frame carries on a known device's counter, and ends nothing.
+        known = self._judges.get(seen.device or "") if seen.step == "next" and len(happenings) == 1 else None
+        return known.frame(seen) if isinstance(known, DeviceJudge) else self._dispatch(happenings)
 
     def _place_odd_c_field(self, seen: Observation, device: Device, disguised: bool) -> None:
         if intact(seen) and on_time(device.data, seen):

@@ -1,6 +1,5 @@
 """TPL-06, TPL-07 and TPL-09: the cipher and the hashes of what a device sends."""
 
-from operator import eq
 from typing import ClassVar
 
 from dissectors.wize.commands import COMMANDS
@@ -44,7 +43,9 @@ class Encryption(EveryUplink):
         if seen.flow == "DATA" and not in_clear:
             self._compare(seen)
             if seen.frame.checks["kenc"] == "ok":
-                self.credit("DATA", seen)
+                self.chances += 1
+                if "DATA" not in self.credits:
+                    self.show("DATA", seen)
             else:
                 self.set_aside(f"DATA names key {seen.pres['key_index']}, which the key ring lacks", seen)
         elif seen.flow == "DATA" and self.current_key == IN_CLEAR:
@@ -63,10 +64,10 @@ class Encryption(EveryUplink):
         self.last = counter, sent, seen.frame.number
         if last is None or last[0] == counter:
             return
-        self.compared, same = True, sum(map(eq, sent, last[1]))
+        self.compared, size = True, min(len(sent), len(last[1]))
+        same = (int.from_bytes(sent[:size]) ^ int.from_bytes(last[1][:size])).to_bytes(size).count(0)
         if not (same or self.bits):
             return
-        size = min(len(sent), len(last[1]))
         bits = self.bits + (
             8 * size if same == size else same * _SAME_BYTE_BITS + (size - same) * _OTHER_BYTE_BITS
         )

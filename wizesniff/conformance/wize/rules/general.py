@@ -46,7 +46,7 @@ class DutyCycle(Rule):
             self.sends += 1
         else:
             self.sends, self.messages = 1, self.messages + 1 + seen.lost
-            if seen.step not in ("next", "gap", "first", "late"):
+            if seen.step == "reset" or seen.step == "reused":
                 self.uncounted = self.uncounted or seen.number
         if self.sends > self.most_sends or longest > self.longest_s:
             self.most_sends, self.longest_s = max(self.most_sends, self.sends), max(self.longest_s, longest)

@@ -84,21 +84,25 @@ class TimeStamp(EveryUplink):
             self._jumped(last, seen, slip, elapsed)
         elif elapsed >= _SHORTEST_S:
             self._kept_pace(last, seen)
+        else:
+            self.chances += 1
         return None
 
     def _is_routine(self, seen: Observation, stamp: int) -> bool:
-        """The short way for a frame that keeps pace with the one before it, when nothing else has happened."""
-        last, facts, now = self.stamped, self.facts, seen.frame.timestamp
-        if last is None or not (stamp and now and last.frame.timestamp) or last.timed_by != seen.timed_by:
-            return False
-        slip = (stamp - last.pres["timestamp"] - (now - last.frame.timestamp) + _TOLERANCE_S) % MODULUS
+        """The short way for a frame that changes nothing: it keeps pace, or is one more jump among many."""
+        last, now = self.stamped, seen.frame.timestamp
         if (
-            slip > 2 * _TOLERANCE_S
-            or self.frozen
-            or self.missed != facts.missed
-            or seen.flow not in self.credits
-            or last.flow not in self.credits
+            last is None
+            or not (stamp and now and (then := last.frame.timestamp))
+            or last.timed_by != seen.timed_by
         ):
+            return False
+        if self.frozen or self.missed != self.facts.missed or not (ticks := stamp - last.pres["timestamp"]):
+            return False
+        if (ticks - (now - then) + _TOLERANCE_S) % MODULUS > 2 * _TOLERANCE_S:
+            if not self.is_full_of_questions:
+                return False
+        elif seen.flow != last.flow or seen.flow not in self.credits:
             return False
         self.stamped = self.last[seen.timed_by] = seen
         self.chances += 1
@@ -135,7 +139,9 @@ class TimeStamp(EveryUplink):
             if len(self.frozen) == _STILL:
                 self.fail_if(True, text, *self.frozen)
             self.doubt(text, last, seen)
-        elif not self._is_corrected(last, seen, slip):
+        elif self._is_corrected(last, seen, slip):
+            self.chances += 1
+        else:
             text = f"L6TStamp slipped by {slip:+.0f} s in {elapsed:.0f} s, which no correction that was heard explains"
             self.question(text, last, seen)
 
