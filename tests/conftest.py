@@ -16,6 +16,9 @@ settings.load_profile("seeded")
 for name in ("WIZESNIFF_KEYS", "WIZESNIFF_ROUTE_B_PASSWORD"):
     os.environ.pop(name, None)
 
+# As the command does: with small matrices, more BLAS threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # A shell's background job ignores Ctrl-C, and so would each command that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -9,8 +9,9 @@ import wizesniff
 from tests.pipeline.receivers import SENT, heard, log
 from tests.support import BENCH, BENCH_KEYS
 from wizesniff.core.events import Gap, Notice, RawFrame
+from wizesniff.decoding.decoder import Decoder
 from wizesniff.pipeline import spool
-from wizesniff.pipeline.time_order import TimeOrder
+from wizesniff.pipeline.time_order import Timeline, TimeOrder
 from wizesniff.sinks.pcapng import PcapngWriter
 
 
@@ -104,3 +105,13 @@ def test_a_frame_that_one_of_two_unnamed_receivers_missed_has_a_doubtful_time():
     assert [(each.data, each.problems[0].code) for each in frames if each.problems] == [
         (SENT[4].data, "clock_uncertain")
     ]
+
+
+def test_gaps_and_spans_move_with_their_receiver():
+    ahead_s, start = 7200, SENT[3].time
+    deaf = Gap(start + ahead_s, start + ahead_s + 1, "unplugged")
+    timeline = Timeline(Decoder())
+    timeline.add("roof", heard(SENT[:6]), "roof")
+    timeline.add("cellar", [*heard(SENT[:6], late_s=ahead_s), deaf], "cellar")
+    (gap,) = (each for each in timeline if isinstance(each, Gap))
+    assert (gap.start, *timeline.span) == pytest.approx((start, SENT[0].time, SENT[5].time), abs=0.01)

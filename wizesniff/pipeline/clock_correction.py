@@ -4,9 +4,9 @@ from collections import Counter, OrderedDict
 from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 
-from wizesniff.core.events import Problem, RawFrame
+from wizesniff.core.events import Gap, Problem, RawFrame
 from wizesniff.pipeline.receiver_clocks import FARTHEST_UNNAMED_S, STEADY_WITHIN_S, Leads, transmission_of
-from wizesniff.pipeline.spool import Row, event_of, frame_row
+from wizesniff.pipeline.spool import Row, event_of, frame_row, gap_row
 
 CLOCK_UNCERTAIN = Problem(
     "clock_uncertain", "not all receivers heard this, so it is unknown which of their clocks gave its time"
@@ -24,9 +24,11 @@ def _earlier(row: Row, frame: RawFrame, lead_s: float) -> Row:
 
 def by_one_clock(rows: Iterable[Row], leads: Leads) -> Iterator[Row]:
     for row in rows:
-        event = event_of(row)
-        lead_s = isinstance(event, RawFrame) and leads.by_receiver.get(event.radio.receiver)
-        yield _earlier(row, event, lead_s) if lead_s and isinstance(event, RawFrame) else row
+        if isinstance(event := event_of(row), RawFrame):
+            yield _earlier(row, event, leads.by_receiver.get(event.radio.receiver, 0.0))
+        else:
+            lead_s = leads.by_receiver.get(row[-1], 0.0)
+            yield gap_row(Gap(event.start - lead_s, event.end - lead_s, event.reason), row[-1])
 
 
 def copies_together(rows: Iterable[Row], leads: Leads) -> Iterator[Row]:

@@ -25,8 +25,8 @@ def frame_row(place: float, number: int, frame: RawFrame) -> Row:
     return place, number, bytes(frame.data), frame.time, frame.radio[:8], frame.clock_lead_s, unusual
 
 
-def gap_row(gap: Gap) -> Row:
-    return gap.start, 0, gap.end, gap.reason
+def gap_row(gap: Gap, receiver: str | None) -> Row:
+    return gap.start, 0, gap.end, gap.reason, receiver
 
 
 def event_of(row: Row) -> RawFrame | Gap:

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Collection, Generator, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 from zlib import crc32
 
@@ -31,11 +32,10 @@ class TimeOrder:
 
     def __init__(self) -> None:
         self.frame_count = 0
-        self.spans: list[tuple[float, float]] = []
-        """The first and the last time of each file."""
+        self._spans: list[tuple[float, float, str | None]] = []
         self._spool, self._clocks = Spool(), ReceiverClocks()
         self._place, self._is_sorted = 0.0, True
-        self._leads: Leads | None = None
+        self._is_arranged = False
 
     def close(self) -> None:
         self._spool.close()
@@ -43,7 +43,7 @@ class TimeOrder:
     def take(self, events: Iterable[Event], receiver: str | None = None) -> Iterator[Event]:
         """Keeps the frames and gaps of one file, and hands on the rest. `receiver` is for frames that name none."""
         first, last, rows = math.inf, -math.inf, []
-        note_copy = self._clocks.add
+        note_copy, whose_clock = self._clocks.add, receiver
         for event in events:
             if type(event) is RawFrame:
                 if receiver and not event.radio.receiver:
@@ -51,14 +51,14 @@ class TimeOrder:
                 if (time := event.time) is not None:
                     if time < self._place:
                         self._is_sorted = False
-                    self._place = time
+                    self._place, whose_clock = time, event.radio.receiver
                     first, last = time if time < first else first, time if time > last else last
                     note_copy(event, time)
                 self.frame_count += 1
                 rows.append(frame_row(self._place, self.frame_count, event))
             elif isinstance(event, Gap):
                 self._is_sorted = False
-                rows.append(gap_row(event))
+                rows.append(gap_row(event, whose_clock))
             else:
                 yield event
             if len(rows) >= _BATCH:
@@ -66,12 +66,22 @@ class TimeOrder:
                 rows.clear()
         self._spool.extend(rows)
         if first <= last:
-            self.spans.append((first, last))
+            self._spans.append((first, last, whose_clock))
+
+    @cached_property
+    def _leads(self) -> Leads:
+        return self._clocks.leads()
+
+    @property
+    def spans(self) -> list[tuple[float, float]]:
+        """The first and the last time of each file, once all are taken."""
+        leads = self._leads.by_receiver
+        return [(first - leads.get(name, 0), last - leads.get(name, 0)) for first, last, name in self._spans]
 
     def events(self) -> Generator[RawFrame | Gap | Notice, None, None]:
         """May be asked for again, once all files are taken. The notices come only the first time."""
-        if self._leads is None:
-            self._leads = leads = self._clocks.leads()
+        if not self._is_arranged:
+            self._is_arranged, leads = True, self._leads
             yield from leads.notices
             if leads.by_receiver or not self._is_sorted:
                 self._sort(
