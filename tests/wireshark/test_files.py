@@ -148,6 +148,7 @@ def test_bad_dictionaries(row, cause, tmp_path):
         load_dictionary(dictionary)
     capture = write_capture(tmp_path / "c.pcapng", [vector("instping")])
     assert cause in str(refusal.value)
+    # Wireshark cuts an expert info there, which a long temporary path reaches.
     assert experts(capture, keyring=FRAMES_KEYS, dictionary=dictionary) == [
-        [(WARNING, f"cannot use the dictionary {refusal.value}")]
+        [(WARNING, f"cannot use the dictionary {refusal.value}"[:239])]
     ]

@@ -41,7 +41,7 @@ class Fault(Enum):
     WRONG_APPLICATION = "TPL-05", "sends an application id other than L6APP"
     NO_CIPHER = "TPL-06", "names a key but does not encipher"
     DATA_IN_CLEAR = "TPL-06", "does not encipher DATA, though it names a key"
-    DATA_WITHOUT_KEY = "TPL-06", "sends DATA under key index 0, whatever CIPH_CURRENT_KEY says"
+    DATA_WITHOUT_KEY = "TPL-06", "sends DATA under key 0, not CIPH_CURRENT_KEY"
     BAD_HASH_KENC = "TPL-07", "the HashKenc of DATA is one too high"
     FROZEN_TIMESTAMP = "TPL-08", "its time stamp never changes"
     DATA_WITHOUT_TIMESTAMP = "TPL-08", "has a clock, but stamps DATA 0"
