@@ -5,8 +5,17 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import IO
 
 WIZESNIFF = str(Path(sys.executable).with_name("wizesniff"))
+
+# A child's peak memory starts at its parent's, so the parent must be small.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def wall_seconds(*arguments: object, program: str = WIZESNIFF, runs: int = 7) -> float:
@@ -30,6 +39,16 @@ def cpu_seconds(*arguments: object) -> float:
         raise SystemExit(f"{' '.join(command)} ended with status {process.returncode}")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def measure(*arguments: object, stdin: IO[bytes] | None = None) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of one run."""
+    command = [sys.executable, "-S", "-c", _LAUNCHER, WIZESNIFF, *map(str, arguments)]
+    result = subprocess.run(command, stdin=stdin, capture_output=True, text=True, check=False)
+    if result.returncode:
+        raise SystemExit(f"wizesniff {arguments[0]} failed: {result.stderr}")
+    seconds, peak = map(float, result.stdout.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 class Targets:

@@ -1,14 +1,12 @@
 """`check` against `read`; and `stats` and `check` on a simulated fleet, against one a tenth of the size."""
 
-import os
 import random
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks._timing import WIZESNIFF, Targets, cpu_seconds
+from benchmarks._timing import Targets, cpu_seconds, measure
 from dissectors.wize.crc import CRC_SIZE, with_crc
 from tests.analysis.air import START, WIZE_EPOCH, write_log
 from wizesniff.core.events import Radio, RawFrame
@@ -17,17 +15,6 @@ from wizesniff.security.hashes import exchange_hashes
 
 FRAMES, DEVICES = 1_000_000, 10_000
 DATA_FRAMES, DATA_DEVICES, ROUNDS = 60_000, 300, 5
-_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
-
-
-def measure(*arguments: object) -> tuple[float, float]:
-    """CPU seconds and peak megabytes of one run."""
-    command = [WIZESNIFF, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(command)} ended with status {os.waitstatus_to_exitcode(status)}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * _RSS_UNIT / 1e6
 
 
 def _hourly_data(kmac: bytes, kencs: list[bytes], frames: int) -> Iterator[RawFrame]:

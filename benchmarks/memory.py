@@ -3,15 +3,13 @@
 And that of `check` over many devices.
 """
 
-import os
 import random
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks._timing import WIZESNIFF, Targets
-from benchmarks.analysis import measure, write_data_log
+from benchmarks._timing import Targets, measure
+from benchmarks.analysis import write_data_log
 from dissectors.wize.crc import with_crc
 from wizesniff.core.events import Radio, RawFrame
 from wizesniff.layers import Data, LLCExchange, PresExchange
@@ -40,14 +38,7 @@ def write_log(path: Path, count: int) -> Path:
 
 def peak_megabytes(log: Path, *arguments: object) -> float:
     with log.open("rb") as source:
-        command = [WIZESNIFF, *map(str, arguments), *KEYS]
-        process = subprocess.Popen(
-            command, stdin=source, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"wizesniff {arguments[0]} failed")
-    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return measure(*arguments, *KEYS, stdin=source)[1]
 
 
 def peaks(folder: Path, count: int) -> dict[str, float]:

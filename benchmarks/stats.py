@@ -5,8 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks._timing import Targets, cpu_seconds
-from benchmarks.analysis import DATA_DEVICES, DATA_FRAMES, ROUNDS, measure, write_data_log
+from benchmarks._timing import Targets, cpu_seconds, measure
+from benchmarks.analysis import DATA_DEVICES, DATA_FRAMES, ROUNDS, write_data_log
 from tests.analysis.air import write_keys
 from tests.analysis.firmware_floods import whole_images
 from wizesniff.analysis.firmware.gathering import MAX_BLOCKS
