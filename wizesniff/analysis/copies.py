@@ -36,8 +36,7 @@ class Copies:
         """Frames that are kept for long fall out of the processor's cache, which slows every analysis."""
         recent, oldest = self._recent, -math.inf if now is None else now - OTHER_RECEIVER_S
         while (
-            len(recent) > MAX_REMEMBERED - _BATCH
-            or (next(iter(recent.values())).frame.timestamp or math.inf) < oldest
+            len(recent) > MAX_REMEMBERED or (next(iter(recent.values())).frame.timestamp or math.inf) < oldest
         ):
             recent.popitem(last=False)
         self._most = len(recent) + _BATCH
