@@ -114,6 +114,19 @@ def test_live_listens_within_the_block_and_no_longer(takes_frames):
     assert holders_of(port) == 1
 
 
+def test_write_keeps_a_copy_that_came_after_its_frame_was_shown(tmp_path):
+    terminals = [os.openpty(), os.openpty()]
+    roof, cellar = (f"{os.ttyname(near)},receiver={n}" for n, (_, near) in enumerate(terminals))
+    first, second = (f"{frame.data.hex()}\n".encode() for frame in SENT[:2])
+    with wizesniff.live([roof, cellar], merge=True, baud=115200, count=2, duration=60) as frames:
+        os.write(terminals[0][0], first)
+        next(frames)
+        os.write(terminals[1][0], first + second)
+        wizesniff.write(tmp_path / "out.pcapng", frames)
+    stored = [(each.raw, each.radio.receiver) for each in wizesniff.read(tmp_path / "out.pcapng")]
+    assert stored == [(SENT[0].data, "1"), (SENT[1].data, "1")]
+
+
 def test_a_radio_that_is_not_there_is_an_error_at_once(tmp_path):
     with pytest.raises(wizesniff.WizesniffError, match="ttyUSB9"):
         wizesniff.live(tmp_path / "ttyUSB9")

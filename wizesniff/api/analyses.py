@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from wizesniff.api import arguments
 from wizesniff.api.arguments import Keys, Paths
-from wizesniff.api.stream import Frames, Notes, with_gaps
+from wizesniff.api.stream import Frames, Notes, all_heard
 from wizesniff.core.events import Event, Gap, RawFrame
 from wizesniff.core.frame import Frame
 from wizesniff.decoding.wize.framing import CrcOption
@@ -155,7 +155,7 @@ def _split(given: Input | RawFrame) -> tuple[list[str], Iterable[Event]]:
     if isinstance(given, RawFrame):
         return [], [given]
     if isinstance(given, Frames):
-        return [], _as_heard(with_gaps(given))
+        return [], _as_heard(all_heard(given))
     items: Iterator[Any] = iter([given] if isinstance(given, str | PathLike | Frame) else given)
     if (first := next(items, None)) is None:
         return [], []

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from wizesniff.api import arguments
 from wizesniff.api.arguments import FilePath, Keys, Paths
-from wizesniff.api.stream import Frames, Items, Notes, with_gaps
+from wizesniff.api.stream import Frames, Items, Notes, all_heard
 from wizesniff.core.events import Gap, Notice, Protocol, RawFrame
 from wizesniff.core.existing_files import refuse_to_overwrite
 from wizesniff.core.frame import Frame
@@ -111,7 +111,7 @@ def write(path: FilePath, frames: Iterable[Frame], *, overwrite: bool = False) -
     if isinstance(frames, Frames):
         refuse_to_overwrite(Path(path), frames.sources)
     with closing(CaptureSink(Path(path), overwrite=overwrite)) as capture:
-        for item in with_gaps(frames):
+        for item in all_heard(frames):
             if isinstance(item, Gap):
                 capture.gap(item)
             else:

@@ -9,8 +9,9 @@ from wizesniff.core.events import Event, Gap, Notice, Skipped, Summary
 from wizesniff.core.frame import Frame
 from wizesniff.core.text import counted
 from wizesniff.core.times import format_time
+from wizesniff.pipeline.merging import LateCopy
 
-Items = Generator[Frame | Gap, None, None]
+Items = Generator[Frame | Gap | LateCopy, None, None]
 
 _MOST_NOTES = 1000
 
@@ -57,7 +58,7 @@ class Frames(Iterator[Frame]):
         return self._notes.lines()
 
     def __next__(self) -> Frame:
-        while isinstance(item := next(self._items), Gap):
+        while not isinstance(item := next(self._items), Frame):
             pass
         return item
 
@@ -75,6 +76,7 @@ class Frames(Iterator[Frame]):
         return f"<Frames of {', '.join(self.sources)}>"
 
 
-def with_gaps(frames: Iterable[Frame]) -> Iterable[Frame | Gap]:
-    """Only a stream that is passed on whole still knows when its receiver was deaf."""
-    return frames._items if isinstance(frames, Frames) else frames
+def all_heard(frames: Iterable[Frame]) -> Iterator[Frame | Gap]:
+    """Only a stream that is passed on whole still has its gaps, and the copies that came too late to be merged."""
+    for item in frames._items if isinstance(frames, Frames) else frames:
+        yield item.frame if isinstance(item, LateCopy) else item

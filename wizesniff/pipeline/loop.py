@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from typing import TypeVar
 
 from wizesniff.core.events import Event, Gap, Idle, LeftOut, RawFrame, Report
 from wizesniff.core.frame import Frame
@@ -12,9 +13,11 @@ from wizesniff.decoding.decoder import Decoder
 from wizesniff.pipeline.merging import LateCopy
 from wizesniff.sinks.sink import Sink
 
+_Late = TypeVar("_Late", bound=LateCopy)
+
 
 def run(
-    events: Iterable[Event | LateCopy],
+    events: Iterable[Event | _Late],
     decoder: Decoder,
     report: Report = lambda _: None,
     sinks: Sequence[Sink] = (),
@@ -22,7 +25,7 @@ def run(
     passes: Callable[[Frame], bool] | None = None,
     count: int | None = None,
     live: bool = False,
-) -> Generator[Frame | Gap, None, None]:
+) -> Generator[Frame | Gap | _Late, None, None]:
     """Decodes every frame, so that all teach their keys. Those that pass go to the sinks, and then to the caller.
 
     Closes the source when it ends, however that comes. A live run flushes each frame.
@@ -55,8 +58,10 @@ def run(
                     if live or shown:
                         _flush(sinks)
                 elif isinstance(event, LateCopy):
-                    for sink in sinks if passes is None or passes(event.frame) else ():
-                        sink.late_copy(event.frame)
+                    if passes is None or passes(event.frame):
+                        for sink in sinks:
+                            sink.late_copy(event.frame)
+                        yield event
                 elif not isinstance(event, Gap):
                     report(event)
                 elif event.end == math.inf:

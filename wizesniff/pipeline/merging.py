@@ -34,7 +34,7 @@ _MOST_COPIES = 64
 
 
 class LateCopy(NamedTuple):
-    """Came after its transmission was shown. Only a capture takes it."""
+    """Came after its transmission was shown. It is stored, and not shown."""
 
     frame: Frame
 
