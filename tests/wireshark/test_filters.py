@@ -22,7 +22,7 @@ from wizesniff.wireshark import tshark
 
 pytestmark = pytest.mark.usefixtures("usable_tshark")
 
-_BYTES = "|".join(each.name for each in wize_fields().values() if each.type == "bytes")
+_BYTES = "|".join(each.name for each in (wize_fields() | g3_fields()).values() if each.type == "bytes")
 CHANGED_SINCE_4_0 = re.compile(
     "|".join(
         (

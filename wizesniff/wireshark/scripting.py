@@ -1,5 +1,6 @@
 """Opens a capture through pyshark, with the dissector loaded."""
 
+import asyncio
 import sys
 import warnings
 from os import PathLike
@@ -41,6 +42,9 @@ def pyshark_capture(
     parameters = pyshark_options.pop("custom_parameters", None) or []
     if isinstance(parameters, dict):
         parameters = [word for pair in parameters.items() for word in pair]
+    # pyshark 0.6 sets its own loop up with calls that Python 3.14 removed.
+    if sys.version_info >= (3, 14) and not pyshark_options.get("eventloop"):
+        pyshark_options["eventloop"] = _loop_of_this_thread()
     try:
         return pyshark.FileCapture(
             path,
@@ -50,12 +54,18 @@ def pyshark_capture(
             custom_parameters=["-X", f"lua_script:{PLUGIN}", *parameters],
             **pyshark_options,
         )
-    except (AttributeError, RuntimeError) as error:
-        version = ".".join(map(str, sys.version_info[:2]))
+    except RuntimeError as error:
         raise WizesniffError(
-            f"pyshark cannot start on Python {version} ({error}); it needs 3.11 to 3.13 and no asyncio "
-            "loop of yours, which wizesniff.read does not"
+            f"pyshark cannot start ({error}); use it apart from asyncio code of yours, or use wizesniff.read"
         ) from error
+
+
+def _loop_of_this_thread() -> asyncio.AbstractEventLoop:
+    try:
+        return asyncio.get_event_loop()
+    except RuntimeError:
+        asyncio.set_event_loop(loop := asyncio.new_event_loop())
+        return loop
 
 
 def _check_files(path: FilePath, keys: FilePath | None, dictionary: FilePath | None) -> None:
