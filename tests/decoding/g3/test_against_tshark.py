@@ -80,7 +80,8 @@ def test_real_radio_captures(tmp_path):
 
 
 def test_g3_header_cases():
-    different, frames = disagreements(VECTORS / "g3-headers.pcap")
+    # Left to guess, tshark 4.4 takes the first frame for RF4CE.
+    different, frames = disagreements(VECTORS / "g3-headers.pcap", "-d", "wpan.panid==0x781d,6lowpan")
     # 3 and 20: address forms for which tshark's reading fails the checksum. 19: segment control.
     assert different == [3, 19, 20]
     assert frames[19].to_dict()["ip"]["source"] == "fe80::7a1d:ff:fe00:0"
