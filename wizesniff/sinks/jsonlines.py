@@ -27,5 +27,8 @@ class JsonSink(Sink):
 
     def _write_waiting(self) -> None:
         frames, self._waiting = self._waiting, []
-        lines = [orjson.dumps(frame.to_dict()) for frame in frames]
-        self._stream.write(b"\n".join([*lines, b""]))
+        # orjson gives each result kilobytes of room, so none is kept while the next is made.
+        lines = bytearray()
+        for frame in frames:
+            lines += orjson.dumps(frame.to_dict(), None, orjson.OPT_APPEND_NEWLINE)
+        self._stream.write(lines)
