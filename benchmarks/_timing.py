@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -8,6 +9,9 @@ from pathlib import Path
 from typing import IO
 
 WIZESNIFF = str(Path(sys.executable).with_name("wizesniff"))
+
+# An installed program has its bytecode. Without it, each run would be charged for compiling the source.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 # A child's peak memory starts at its parent's, so the parent must be small.
 _LAUNCHER = """

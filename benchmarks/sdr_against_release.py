@@ -25,7 +25,7 @@ def stored(transmissions: list[Transmission]) -> bytes:
     return b"".join(map(RAW["cu8"].encode, render(transmissions, scenes.RATE, scenes.NOISE)))
 
 
-def cases() -> Iterator[tuple[str, bytes, float]]:
+def cases() -> Iterator[tuple[str, bytes, float | None]]:
     """A name, the samples, and how many times as fast as the release they must be read."""
     yield "a quiet band", field.recording(random.Random(1), [], 60) * QUIET_MINUTES, 2
     frames = scenes.busy(FRAMES_A_CHANNEL, ebn0_db=20)
@@ -36,6 +36,9 @@ def cases() -> Iterator[tuple[str, bytes, float]]:
         yield f"six channels of {modulation} at {ebn0_db} dB", stored(weak), 1
     downloads = scenes.busy(FRAMES_A_CHANNEL // 4, size=255, ebn0_db=6)
     yield "six channels of long frames at 6 dB", stored(downloads), 1
+    # No target: the release passes over these, and now each is measured.
+    foreign = scenes.busy(FRAMES_A_CHANNEL, ebn0_db=20, clock_ppm=250_000)
+    yield "six channels of bursts with no sync", stored(foreign), None
 
 
 def cpu_seconds(command: list[str]) -> float:
@@ -56,7 +59,11 @@ def main() -> int:
             print(
                 f"{name}: {seconds / now:.0f} times real time, and {seconds / then:.0f} in {_release.RELEASE}"
             )
-            targets.at_least(f"{name}, times as fast as {_release.RELEASE}", then / now, target)
+            what = f"{name}, times as fast as {_release.RELEASE}"
+            if target is None:
+                print(f"{what}: {then / now:.2f}")
+            else:
+                targets.at_least(what, then / now, target)
     return targets.missed
 
 
