@@ -1,14 +1,28 @@
 """Writes down traffic by hand, frame by frame, with delays as the specification counts them."""
 
+import io
 from dataclasses import replace
+
+from rich.console import Console
 
 from dissectors.wize.crc import with_crc
 from wizesniff import KeyRing
 from wizesniff.analysis.conversations import Conversations
+from wizesniff.analysis.stats.live_table import LiveTable
 from wizesniff.analysis.stats.tally import Tally
 from wizesniff.core.events import Radio, RawFrame
 from wizesniff.decoding.decoder import Decoder
-from wizesniff.layers import Data, InstPing, InstPong, LLCExchange, PresExchange, PresInstPong
+from wizesniff.layers import (
+    CommandExecInstPing,
+    CommandReadParameters,
+    Data,
+    InstPing,
+    InstPong,
+    LLCExchange,
+    PresExchange,
+    PresInstPong,
+    ResponseReadParameters,
+)
 from wizesniff.pipeline.time_order import Timeline
 from wizesniff.security.sealing import seal
 from wizesniff.sources.hexlines import format_line
@@ -126,3 +140,26 @@ def write_log(path, frames):
 def write_keys(path):
     path.write_text("kind,id,key\n" + "".join(f"{kind},*,{key}\n" for kind, key in KEY_ROWS.items()))
     return path
+
+
+def honest_traffic():
+    air = Air()
+    air.ping(1)
+    air.pong(1, 10, freq_error_hz=200)
+    for counter in (10, 11, 13):
+        air.data(counter, 6 * HOUR, rssi_dbm=-80)
+    air.exchange(14, CommandReadParameters(parameters=[0x10]), ResponseReadParameters())
+    air.exchange(15, CommandExecInstPing())
+    air.data(16, 6 * HOUR)
+    return air.frames
+
+
+def shown(frames, ring, **console):
+    screen, decoder = io.StringIO(), Decoder(ring)
+    table = LiveTable(Console(file=screen, **console))
+    for frame in frames:
+        table.write(decoder.decode(frame))
+    table.flush()
+    live = screen.getvalue()
+    table.close()
+    return live, screen.getvalue()[len(live) :]

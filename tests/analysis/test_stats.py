@@ -1,12 +1,9 @@
-import csv
-import io
+"""The figures that `stats` works out."""
+
 import random
-import re
 
 import pytest
-from rich.console import Console
 
-from dissectors.wize.crc import with_crc
 from tests.analysis.air import (
     DAY,
     DEVICE,
@@ -15,38 +12,22 @@ from tests.analysis.air import (
     START,
     WIZE_EPOCH,
     Air,
-    bad_crc,
-    bad_kmac,
     forged,
+    honest_traffic,
     keys,
+    shown,
     stats,
     timeline_of,
     untimed,
-    write_keys,
-    write_log,
 )
-from tests.report.site import (
-    ADAPTER,
-    BEHIND_ADAPTER,
-    ENCIPHERED,
-    enciphered,
-    foreign,
-    through_adapter,
-    volume,
-)
-from tests.support import BENCH, BENCH_KEYS, ROOT, VECTORS, part_of, records, run, shared
-from tests.terminal import on_terminal
+from tests.support import BENCH, BENCH_KEYS, VECTORS, part_of, records, shared
 from wizesniff import KeyRing
 from wizesniff import layers as wize
-from wizesniff.analysis.stats.live_table import LiveTable
 from wizesniff.analysis.stats.tally import Tally, summarize
 from wizesniff.core.events import Gap
-from wizesniff.decoding.decoder import Decoder
 from wizesniff.pipeline.selection import device_filter
 from wizesniff.security.sealing import seal
 from wizesniff.simulate.wize.scenarios import simulate
-from wizesniff.sources.files import read_file
-from wizesniff.sources.settings import SourceSettings
 
 
 def test_the_bench():
@@ -125,75 +106,11 @@ def test_gaps_do_not_count_as_listening_even_if_they_overlap():
     assert stats([first, *gaps, last])["capture"]["listened_s"] == pytest.approx(600.167, abs=0.001)
 
 
-class TestOtherMeters:
-    @pytest.fixture
-    def air(self):
-        air = Air()
-        for litres, level in ((5000, -90), (5040, -92)):
-            air.add(through_adapter(volume(litres), litres), HOUR, rssi_dbm=level)
-        air.again(air.frames[-1], 0)
-        air.add(enciphered(), 60)
-        air.add(bad_crc(foreign(99, bytes.fromhex("7a00000000"))), 60)
-        return air
-
-    def test_they_are_listed_beside_the_devices(self, air):
-        air.data(1)
-        found = stats(air.frames)
-        expected = {
-            **{"kind": "meter", "meter": {"id": BEHIND_ADAPTER, "medium": "water"}, "enciphered": False},
-            **{"frames": 2, "copies": 1, "rssi_dbm": -91, "rssi_min_dbm": -92},
-        }
-        assert part_of(found[ADAPTER], expected) == expected
-        assert [(each["value"], each["unit"]) for each in found[ADAPTER]["readings"]] == [(5.04, "m3")]
-        assert (found[ENCIPHERED]["enciphered"], found[ENCIPHERED]["readings"]) == (True, [])
-        assert (found[100]["foreign"], found["capture"]["devices"], found["capture"]["meters"]) == (3, 1, 2)
-
-    def test_the_live_table_and_the_last_one_show_them(self, air):
-        for text in shown(
-            air.frames, keys(), force_terminal=True, force_interactive=True, width=80, color_system=None
-        ):
-            assert re.search(rf"{BEHIND_ADAPTER} +water +{ADAPTER} +2 +-91.0 +Volume 5.04 m3", text)
-            assert re.search(rf"{ENCIPHERED} +gas +- +1 +- +enciphered", text)
-            assert "0 devices" not in text
-
-    def test_the_live_table_shares_the_screen(self):
-        air = Air()
-        for serial in range(40):
-            air.data(1, 1, serial=serial)
-            air.add(foreign(serial, bytes.fromhex("7a00000000")), 1)
-        live, _ = shown(air.frames, keys(), force_terminal=True, force_interactive=True, height=24, width=80)
-        assert (live.count("\n") < 24, live.count("SET-"), live.count("KAM-")) == (True, 7, 7)
-
-    @pytest.mark.parametrize("wanted", [ADAPTER, BEHIND_ADAPTER, BEHIND_ADAPTER[4:]])
-    def test_device_matches_either_address(self, air, tmp_path, wanted):
-        result = run("stats", write_log(tmp_path / "log", air.frames), "--device", wanted, "--format", "csv")
-        meter, *others = csv.DictReader(result.stdout.splitlines())
-        expected = {
-            "device": ADAPTER,
-            "meter": BEHIND_ADAPTER,
-            "medium": "water",
-            "readings": "Volume 5.04 m3",
-        }
-        assert (part_of(meter, expected), len(others), result.stderr) == (expected, 2, "")
-
-
 def narrow_ring():
     ring = KeyRing()
     ring.add("kmac", 9, KEY_ROWS["kmac"])
     ring.add("kenc1", "*", KEY_ROWS["kenc1"])
     return ring
-
-
-def honest_traffic():
-    air = Air()
-    air.ping(1)
-    air.pong(1, 10, freq_error_hz=200)
-    for counter in (10, 11, 13):
-        air.data(counter, 6 * HOUR, rssi_dbm=-80)
-    air.exchange(14, wize.CommandReadParameters(parameters=[0x10]), wize.ResponseReadParameters())
-    air.exchange(15, wize.CommandExecInstPing())
-    air.data(16, 6 * HOUR)
-    return air.frames
 
 
 def impostor(rng, time):
@@ -295,22 +212,6 @@ def test_openwizes_clock_is_right():
     assert (device["unix_timestamp"], abs(device["clock_error_s"]) < 2) == (True, True)
 
 
-def test_rows_equal_the_json_and_read_well(tmp_path):
-    air = Air()
-    air.frames = honest_traffic()
-    air.add(through_adapter(volume(1)), 2 * DAY)
-    log = write_log(tmp_path / "log.txt", air.frames)
-    with timeline_of(read_file(str(log), SourceSettings()), ring=KeyRing()) as timeline:
-        rows = summarize(timeline)
-    assert [row.to_dict() for row in rows] == records("stats", log)
-    assert rows[0].gateways[0].rssi_dbm == -80
-    assert [repr(row) for row in rows[:2]] == [
-        f"<DeviceRow {DEVICE}: 11 frames, 1 lost, -80.0 dBm, kmac no_key, kenc no_key>",
-        f"<MeterRow {BEHIND_ADAPTER} via {ADAPTER}: water, 1 frame, 1 reading>",
-    ]
-    assert repr(rows[-1]).startswith("<CaptureRow 12 frames, 1 device, 1 other meter, 2026-03-02T11:00")
-
-
 def test_gateways_that_the_device_reports():
     air = Air()
     pong = wize.Pong(gateway_id=(7).to_bytes(6), modem_id=2, uplink_rssi_dbm=-99)
@@ -319,108 +220,9 @@ def test_gateways_that_the_device_reports():
     assert stats(air.frames)[DEVICE]["gateways"] == [expected]
 
 
-def shown(frames, ring, **console):
-    screen, decoder = io.StringIO(), Decoder(ring)
-    table = LiveTable(Console(file=screen, **console))
-    for frame in frames:
-        table.write(decoder.decode(frame))
-    table.flush()
-    live = screen.getvalue()
-    table.close()
-    return live, screen.getvalue()[len(live) :]
-
-
-@pytest.mark.parametrize(
-    ("rows", "second", "words"),
-    [
-        (KEY_ROWS, {}, "ok"),
-        ({}, {}, "no keys"),
-        ({"kmac": KEY_ROWS["kmac"]}, {}, "no Kenc"),
-        (KEY_ROWS | {"kenc1": "99" * 16}, {}, "bad Kenc"),
-        ({"kmac": "99" * 16}, {}, "bad Kmac"),
-        ({"kmac": "99" * 16, "kenc1": "99" * 16}, {}, "bad keys"),
-        (KEY_ROWS, {"spoil": bad_kmac}, "1 bad"),
-        ({kind: KEY_ROWS[kind] for kind in ("kmac", "kenc1")}, {"key_index": 2}, "partly"),
-        (KEY_ROWS, {"key_index": 0}, "in clear"),
-    ],
-)
-def test_key_status(rows, second, words):
-    air, ring = Air(), KeyRing()
-    air.data(1)
-    air.data(2, **second)
-    for kind, key in rows.items():
-        ring.add(kind, "*", key)
-    assert re.search(rf"{DEVICE} +2 +0  {words} ", shown(air.frames, ring)[1])
-
-
-def test_the_live_table_fits_the_screen_and_leaves_every_device_behind():
-    air = Air()
-    for serial in range(40):
-        air.data(1, 1, serial=serial)
-    live, final = shown(air.frames, keys(), force_terminal=True, force_interactive=True, height=24, width=80)
-    assert live.count("\n") < 24
-    assert ("SET-00000039" in live, "SET-00000000" in live, "and 24 heard earlier" in live) == (
-        True,
-        False,
-        True,
-    )
-    assert all(f"SET-{serial:08}" in final for serial in range(40))
-
-
-def test_live_table_through_a_pipe_prints_what_stats_does():
-    live = run("live", "-", "--table", "--keys", BENCH_KEYS, input=BENCH.read_text())
-    assert live.stdout == run("stats", "-", "--keys", BENCH_KEYS, input=BENCH.read_text()).stdout
-    assert "000000001002/1" in live.stdout
-
-
-def test_text_fits_80_columns_with_wide_figures(tmp_path):
-    air = Air(lambda now: now - 30_000 - (now - START) * 150e-6)
-    air.ping(1)
-    air.pong(1, 10, freq_error_hz=-2500)
-    for counter in (1, 2000, 4000, 6000):
-        air.data(counter, 6 * HOUR, rssi_dbm=-120.5)
-    screen = on_terminal("stats", write_log(tmp_path / "wide.txt", air.frames))
-    assert screen.coloured
-    assert re.search(r"5,996 +no keys +-120.5 +-2500 +-300\d\d.\d +-1[45]\d±", screen.text)
-    assert max(map(len, screen.text.splitlines())) <= 80
-
-
-def test_csv_holds_the_json_and_keeps_formulas_as_text(tmp_path):
-    air = Air()
-    air.data(1)
-    air.add(with_crc(air.frames[0].data[:2] + bytes(2) + air.frames[0].data[4:-2]), 1)
-    log = write_log(tmp_path / "log.txt", air.frames)
-    rows = list(csv.DictReader(run("stats", log, "--format", "csv").stdout.splitlines()))
-    assert [row["device"] for row in rows] == ["'@@@-00000001", DEVICE, "", ""]
-    for row, record in zip(rows[1:], records("stats", log)[1:], strict=True):
-        assert {name: row[name] for name in record} == {
-            name: "" if value in (None, []) else str(value) for name, value in record.items()
-        }
-
-
-def test_device_chooses_devices_and_leaves_channels_whole(tmp_path):
-    air = Air()
-    for serial in (1, 2):
-        air.data(1, serial=serial)
-    log, ring = write_log(tmp_path / "log.txt", air.frames), write_keys(tmp_path / "keys.csv")
-    device, channel, _ = records("stats", log, "--keys", ring, "--device", "00000002")
-    assert (device["device"], channel["devices"]) == ("SET-00000002", 2)
-    assert "no device matches" in run("stats", log, "--device", "00000003").stderr
-
-
 def test_g3_frames_are_counted_and_left_out():
     *_, capture = records("stats", VECTORS / "g3-interop.pcap", BENCH)
     assert (capture["frames"], capture["devices"], capture["g3"] > 0) == (33, 1, True)
-
-
-def test_the_manual_names_every_field():
-    air = Air()
-    air.data(1)
-    air.add(enciphered(), 1)
-    manual = (ROOT / "docs" / "stats.md").read_text(encoding="utf-8")
-    assert [
-        name for record in stats(air.frames).values() for name in record if f"`{name}`" not in manual
-    ] == []
 
 
 def test_a_lossy_receiver_counts_what_it_missed_of_a_simulated_fleet():

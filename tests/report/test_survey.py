@@ -7,8 +7,17 @@ from dataclasses import replace
 import pytest
 
 from dissectors.wize.crc import with_crc
-from tests.analysis.air import DAY, HOUR, KEY_ROWS, START, timeline_of, untimed, write_keys, write_log
-from tests.analysis.test_stats import honest_traffic
+from tests.analysis.air import (
+    DAY,
+    HOUR,
+    KEY_ROWS,
+    START,
+    honest_traffic,
+    timeline_of,
+    untimed,
+    write_keys,
+    write_log,
+)
 from tests.conformance.wize.test_report import broken_links
 from tests.report import site as street
 from tests.report.site import data, in_mbus, name, volume
