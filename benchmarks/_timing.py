@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
@@ -32,17 +33,22 @@ def wall_seconds(*arguments: object, program: str = WIZESNIFF, runs: int = 7) ->
     return min(times)
 
 
-def cpu_seconds(*arguments: object) -> float:
+def children_cpu_seconds() -> float:
+    """Of all the child processes that have ended so far."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def cpu_seconds(*arguments: object, program: Sequence[str] = (WIZESNIFF,)) -> float:
     """One run of the command, start-up included, with its output going to a pipe."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    command = [WIZESNIFF, *map(str, arguments)]
+    before = children_cpu_seconds()
+    command = [*program, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         while process.stdout and process.stdout.read(1 << 20):
             pass
     if process.returncode:
         raise SystemExit(f"{' '.join(command)} ended with status {process.returncode}")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return children_cpu_seconds() - before
 
 
 def measure(*arguments: object, stdin: IO[bytes] | None = None) -> tuple[float, float]:

@@ -1,8 +1,6 @@
 """CPU time of `wizesniff read` on a quiet band and on one full of failing frames, against an earlier release."""
 
 import random
-import resource
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -10,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import _release
-from benchmarks._timing import Targets
+from benchmarks._timing import Targets, cpu_seconds
 from tests.sdr import field, scenes
 from wizesniff.sdr.modulator import Transmission, render
 from wizesniff.sources.iq.sample_formats import RAW
@@ -41,20 +39,13 @@ def cases() -> Iterator[tuple[str, bytes, float | None]]:
     yield "six channels of bursts with no sync", stored(foreign), None
 
 
-def cpu_seconds(command: list[str]) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(command, capture_output=True, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
 def main() -> int:
     targets = Targets()
     with tempfile.TemporaryDirectory() as folder:
         programs, path = _release.commands(Path(folder)), Path(folder) / "x_169.4375M_250k.cu8"
         for name, samples, target in cases():
             seconds = path.write_bytes(samples) / 2 / scenes.RATE
-            runs = [[cpu_seconds([*each, "read", str(path)]) for each in programs] for _ in range(RUNS)]
+            runs = [[cpu_seconds("read", path, program=each) for each in programs] for _ in range(RUNS)]
             then, now = map(min, zip(*runs, strict=True))
             print(
                 f"{name}: {seconds / now:.0f} times real time, and {seconds / then:.0f} in {_release.RELEASE}"

@@ -2,7 +2,6 @@
 
 import math
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,7 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
-from benchmarks._timing import Targets
+from benchmarks._timing import Targets, children_cpu_seconds
 from wizesniff.core.events import RawFrame
 from wizesniff.simulate.wize.scenarios import simulate
 from wizesniff.sinks.pcapng import PcapngWriter
@@ -38,12 +37,11 @@ def tshark_seconds(program: str, folder: Path, *arguments: str | Path) -> tuple[
     """The fastest of several runs, and the output. `folder` stands in for the home, with its plugins."""
     command, times = [program, "-n", "-X", f"lua_script:{PLUGIN}", *arguments], []
     for _ in range(ROUNDS):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        before = children_cpu_seconds()
         result = subprocess.run(
             command, capture_output=True, check=True, env=os.environ | {"HOME": str(folder)}
         )
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        times.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+        times.append(children_cpu_seconds() - before)
     return min(times), result.stdout
 
 
